@@ -1,0 +1,41 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.load_profile("seeded")
+
+REPOSITORY = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def repository():
+    return REPOSITORY
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real rows, oracle outputs and vendor reports that is kept beside the repository."""
+    folder = REPOSITORY.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("the reference files in ../shared are absent")
+    return folder
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Run an installed command in an empty folder. It must succeed, or with `fails` end in a message alone."""
+
+    def run(name, *args, fails=False, **options):
+        command = [Path(sys.executable).with_name(name), *map(str, args)]
+        done = subprocess.run(command, capture_output=True, text=True, **{"cwd": tmp_path, **options})
+        assert (done.returncode != 0) == fails, done.stderr
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return run
