@@ -1,0 +1,22 @@
+"""Read, simulate and split tracks. Nothing here loads TensorFlow, and pandas and pyarrow load on first use."""
+
+from qgnn.data.columns import INPUT_COLUMNS
+from qgnn.data.estimates import write_estimates
+from qgnn.data.reader import read_tracks, stream_tracks, to_words
+from qgnn.data.simulator import simulate, simulated_tracks
+from qgnn.data.split import FILTERS, Splits, split_tracks
+from qgnn.data.tracks import Tracks
+
+__all__ = [
+    "FILTERS",
+    "INPUT_COLUMNS",
+    "Splits",
+    "Tracks",
+    "read_tracks",
+    "simulate",
+    "simulated_tracks",
+    "split_tracks",
+    "stream_tracks",
+    "to_words",
+    "write_estimates",
+]
