@@ -1,0 +1,88 @@
+"""The named models: the paper's graph networks, ours, the baselines and the controls."""
+
+from dataclasses import dataclass
+
+from qgnn.errors import QgnnError
+from qgnn.graphs.definitions import GRAPHS
+
+BACKBONES = ("edgeconv", "mpl", "gcn", "gat", "sage", "message")
+POOLINGS = ("attention", "mean", "concatenate")
+SOFTMAX_DIRECTIONS = ("sender", "receiver")
+MAX_WIDTH = 1024
+MAX_DEPTH = 16
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """Graph layers, pooling and a dense head that ends in one linear output."""
+
+    graph: str
+    backbone: tuple[str, ...]
+    """The kind of each graph layer."""
+    widths: tuple[int, ...]
+    head: tuple[int, ...]
+    edges: str | tuple[tuple[int, ...], ...] | None = None
+    """An edge set's name or an adjacency; the graph's usual set if None."""
+    pooling: str = "attention"
+    softmax: str = "sender"
+    encoder_relu: bool = False
+    last_head_relu: bool = True
+
+    def __post_init__(self) -> None:
+        edges = GRAPHS[self.graph].edges(self.edges)
+        if len(self.backbone) != len(self.widths):
+            raise QgnnError(
+                f"--backbone names {len(self.backbone)} layers and --widths {len(self.widths)}. "
+                "Give one backbone, or one for each width."
+            )
+        if self.backbone and not edges:
+            raise QgnnError(f"The graph {self.graph!r} has no edges for a graph layer. Choose another --graph.")
+        if "message" in self.backbone[:-1]:
+            raise QgnnError("A 'message' layer leaves its output on the edges, so it can only be the last graph layer.")
+        sizes = self.widths + self.head
+        if len(sizes) > MAX_DEPTH or not all(1 <= width <= MAX_WIDTH for width in sizes):
+            raise QgnnError(f"A model has at most {MAX_DEPTH} layers, each from 1 to {MAX_WIDTH} wide, not {sizes}.")
+
+    @property
+    def weighted_layers(self) -> int:
+        """How many widths `--layer-bits` takes: the graph layers, the head layers and the output."""
+        return len(self.widths) + len(self.head) + 1
+
+
+def _uniform(graph: str, kind: str, widths: tuple[int, ...], head: tuple[int, ...], **rest: object) -> Architecture:
+    return Architecture(graph, (kind,) * len(widths), widths, head, **rest)  # type: ignore[arg-type]
+
+
+_SMALL = ((8, 12, 12, 16), (22, 16, 16))
+_LARGE = ((128, 64, 64, 64), (128, 16, 16))
+_MPL = {
+    "a1": ((4, 8, 8, 16), (32, 16, 16)),
+    "a2": ((8, 8, 8, 16), (32, 16, 16)),
+    "a3": ((8, 10, 10, 16), (32, 16, 16)),
+    "a4": ((24, 24), (24, 16, 16)),
+    "a5": _SMALL,
+}
+
+NETWORKS = {
+    "station-edgeconv-16": _uniform("station", "edgeconv", *_SMALL),
+    "feature-edgeconv-16": _uniform("feature", "edgeconv", *_SMALL, edges="full42"),
+    **{f"{graph}-edgeconv-16": _uniform(graph, "edgeconv", *_SMALL) for graph in ("bending", "eta")},
+    "station-edgeconv-64": _uniform("station", "edgeconv", (64, 64), (32,), pooling="mean"),
+    **{f"{graph}-mpl-{size}": _uniform(graph, "mpl", *_MPL[size]) for graph in ("bending", "eta") for size in _MPL},
+    "station-gcn-128": _uniform("station", "gcn", *_LARGE, edges="chain6", last_head_relu=False),
+    "feature-gcn-128": _uniform("feature", "gcn", *_LARGE, last_head_relu=False),
+    "station-mixed-128": Architecture(
+        "station", ("gcn", "gat", "gat", "sage"), *_LARGE, "chain6", last_head_relu=False
+    ),
+    "station-mpl-128": _uniform("station", "mpl", *_LARGE, last_head_relu=False),
+    "feature-mpl-128": _uniform("feature", "mpl", *_LARGE, edges="full42", last_head_relu=False),
+    "station-mpl-64": _uniform("station", "mpl", (64, 128, 64, 64), _LARGE[1], last_head_relu=False),
+    "compact": _uniform("chain", "message", (5,), (12, 8), pooling="concatenate"),
+    "mlp": _uniform("steps", "message", (), (16, 11), pooling="concatenate"),
+    "reference": _uniform("steps", "message", (), (128, 128, 128), pooling="concatenate"),
+}
+"""What can be quantised and turned into firmware."""
+
+BASELINES = ("fcnn", "cnn", "cnn-grid", "cnn-fcnn", "lstm", "tabnet")
+CONTROLS = ("bdt", "constant")
+MODELS = (*NETWORKS, *BASELINES, *CONTROLS)

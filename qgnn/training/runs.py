@@ -1,0 +1,123 @@
+"""The run folder."""
+
+import zipfile
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qgnn.errors import QgnnError
+from qgnn.files import damaged, read_json
+from qgnn.training.settings import Settings
+
+if TYPE_CHECKING:
+    import keras
+
+FORMAT_VERSION = 1
+RUNS = Path("runs")
+
+SETTINGS = "settings.json"
+CHECKPOINT = "checkpoint.npz"
+MODEL = "model.keras"
+HISTORY = "history.json"
+ESTIMATES = "estimates.npz"
+METRICS = "metrics.json"
+"""Written last: a run that has it is finished."""
+REPORT = "report.html"
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One split's true pT, true η (if the data has it) and estimated pT, track by track."""
+
+    pt: np.ndarray
+    eta: np.ndarray | None
+    estimate: np.ndarray
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run. Make one with `open_run`."""
+
+    path: Path
+    settings: Settings
+    data: dict[str, Any]
+    """What it was trained on: `source`, `fingerprint`, `filter`, `cut` (GeV, or None), the counts `tracks`, `train`,
+    `validation`, `test`, `incomplete` and `skipped`, and `word_low` and `word_high`, each word's range in training."""
+    metrics: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.path.resolve().name
+
+    @cached_property
+    def model(self) -> "keras.Model":
+        from qgnn.models.storage import load_model
+
+        return load_model(self.path / MODEL)
+
+    @property
+    def trained_range(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array(self.data["word_low"]), np.array(self.data["word_high"])
+
+    def history(self) -> list[dict[str, Any]]:
+        """For each epoch: `epoch`, `quantised`, `loss`, `val_loss`, `val_mae`, `learning_rate` and `seconds`."""
+        return read_json(self.path / HISTORY)["epochs"]
+
+    def estimates(self, split: str) -> Estimates:
+        """`split` is "validation" or "test"."""
+        try:
+            with np.load(self.path / ESTIMATES, allow_pickle=False) as arrays:
+                return Estimates(arrays[f"{split}_pt"], arrays.get(f"{split}_eta"), arrays[f"{split}_estimate"])
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise damaged(self.path / ESTIMATES, error) from None
+
+
+def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
+    """A run's settings and the description of its data, finished or not."""
+    stored = read_json(folder / SETTINGS)
+    version = stored.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise QgnnError(
+            f"{folder} has format version {version}, newer than this qgnn's {FORMAT_VERSION}. Upgrade qgnn."
+        )
+    try:
+        if version != FORMAT_VERSION:
+            raise ValueError("it has no format version")
+        _require(stored["data"], "source", "fingerprint", "filter", "cut", "word_low", "word_high")
+        return Settings(**stored["settings"]), stored["data"]
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(folder / SETTINGS, error) from None
+
+
+def open_run(path: str | Path) -> Run:
+    """Open a finished run. Its model is loaded when first used."""
+    folder = Path(path)
+    if not (folder / SETTINGS).is_file():
+        problem = f"it has no {SETTINGS}" if folder.is_dir() else "there is no such folder"
+        raise QgnnError(f"{folder} is not a run: {problem}. Give a folder that qgnn-train wrote.")
+    settings, data = read_settings(folder)
+    if not (folder / METRICS).exists():
+        raise QgnnError(f"{folder} is unfinished: it has no {METRICS}. Run the same qgnn-train command to finish it.")
+    metrics = read_json(folder / METRICS)
+    try:
+        _require(metrics, "mae", "val_mae", "params", "bits", "multiplications", "source")
+    except ValueError as error:
+        raise damaged(folder / METRICS, error) from None
+    return Run(folder, settings, data, metrics)
+
+
+def newest_quantised_run() -> Run:
+    """The quantised run that finished last, in `runs/` or directly in the working folder."""
+    finished = [*RUNS.glob(f"*/{METRICS}"), *Path().glob(f"*/{METRICS}")]
+    for metrics in sorted(finished, key=lambda path: path.stat().st_mtime_ns, reverse=True):
+        if metrics.with_name(SETTINGS).exists() and (run := open_run(metrics.parent)).settings.bits:
+            return run
+    raise QgnnError(f"There is no quantised run in {RUNS}/. Train one with qgnn-train --bits 8, or name a run folder.")
+
+
+def _require(content: dict[str, Any], *keys: str) -> None:
+    if missing := [key for key in keys if key not in content]:
+        raise ValueError(f"it lacks {', '.join(missing)}")
