@@ -2,16 +2,22 @@
 
 from qgnn.data.columns import INPUT_COLUMNS
 from qgnn.data.estimates import write_estimates
+from qgnn.data.formats import Data
+from qgnn.data.inspection import Inspection, inspect_file
 from qgnn.data.reader import read_tracks, stream_tracks, to_words
 from qgnn.data.simulator import simulate, simulated_tracks
 from qgnn.data.split import FILTERS, Splits, split_tracks
 from qgnn.data.tracks import Tracks
+from qgnn.data.writing import write_simulated
 
 __all__ = [
     "FILTERS",
     "INPUT_COLUMNS",
+    "Data",
+    "Inspection",
     "Splits",
     "Tracks",
+    "inspect_file",
     "read_tracks",
     "simulate",
     "simulated_tracks",
@@ -19,4 +25,5 @@ __all__ = [
     "stream_tracks",
     "to_words",
     "write_estimates",
+    "write_simulated",
 ]

@@ -36,8 +36,8 @@ def split_tracks(tracks: Tracks, filter: str = "iqr", validate_on_test: bool = F
         raise QgnnError("These tracks have no true pT, so they cannot be trained on. Read them with truth=True.")
     kept, cut = np.arange(len(tracks)), None
     if filter == "iqr" and len(tracks):
-        floor, cut = iqr_fences(tracks.pt)
-        kept = np.flatnonzero((tracks.pt >= np.float64(floor)) & (tracks.pt <= np.float64(cut)))
+        passing, cut = iqr_filter(tracks.pt)
+        kept = kept[passing]
     if len(kept) < MINIMUM_TRACKS:
         raise QgnnError(
             f"Too few tracks to train: {len(kept):,} of {tracks.rows_read:,} rows are complete and pass the filter, "
@@ -52,6 +52,9 @@ def split_tracks(tracks: Tracks, filter: str = "iqr", validate_on_test: bool = F
     return Splits(tracks[order[validation_end:]], tracks[order[test_end:validation_end]], test, cut)
 
 
-def iqr_fences(pt: np.ndarray) -> tuple[float, float]:
-    lower, upper = np.quantile(pt.astype(np.float64), [0.25, 0.75])
-    return float(lower - 1.5 * (upper - lower)), float(upper + 1.5 * (upper - lower))
+def iqr_filter(pt: np.ndarray) -> tuple[np.ndarray, float]:
+    """Which tracks lie within the fences, and the upper fence."""
+    pt = pt.astype(np.float64)
+    lower, upper = np.quantile(pt, [0.25, 0.75])
+    reach = 1.5 * (upper - lower)
+    return (pt >= lower - reach) & (pt <= upper + reach), float(upper + reach)

@@ -1,0 +1,17 @@
+"""A pandas DataFrame."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from qgnn.data.formats.block import BLOCK_ROWS, Block, from_arrays
+from qgnn.data.header import Selection
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_frame(table: "pd.DataFrame", name: str, selection: Selection) -> Iterator[Block]:
+    places = selection.locate(name, list(table.columns))
+    arrays = {ours: table.iloc[:, position].to_numpy() for ours, position in places.items()}
+    for start in range(0, len(table), BLOCK_ROWS):
+        yield from_arrays("DataFrame", {ours: array[start : start + BLOCK_ROWS] for ours, array in arrays.items()})
