@@ -9,12 +9,14 @@ from qgnn.data.columns import INPUT_COLUMNS, TRUTH_COLUMNS
 from qgnn.errors import QgnnError
 
 _NOT_PART_OF_A_NAME = re.compile(r"[\s\"'\ufeff\u200b]")
+_BEFORE_A_NUMBER = re.compile(r"(?<=[a-z])_? (?=\d)")
 _ROW_NUMBER = "Unnamed: 0"
 
 
 def spelling(name: object) -> str:
-    """What is left of a name without its case, spaces and quotes."""
-    return _NOT_PART_OF_A_NAME.sub("", unicodedata.normalize("NFKC", str(name))).casefold()
+    """What is left of a name without its case, spaces and quotes. `Phi 0` is `Phi_0`."""
+    words = unicodedata.normalize("NFKC", str(name)).casefold().split()
+    return _NOT_PART_OF_A_NAME.sub("", _BEFORE_A_NUMBER.sub("_", " ".join(words)))
 
 
 def listing(names: Sequence[object], most: int = 6) -> str:
@@ -47,7 +49,7 @@ class Selection:
 
     def recognised(self, names: Sequence[str]) -> int:
         """How many of the columns to read are among `names`."""
-        return len(self._spellings.intersection(map(spelling, names)))
+        return len(self._spellings.intersection(map(spelling, set(names))))
 
     def label(self, ours: str) -> str:
         return f"{self._renamed[ours]} ({ours})" if ours in self._renamed else ours

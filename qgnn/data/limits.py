@@ -4,6 +4,7 @@ from qgnn.errors import QgnnError
 
 FILE_BYTES = 16 * 2**30
 LINE_BYTES = 2**20
+LINES_PER_ROW = 100
 TITLE_LINES = 200
 # A spreadsheet may pad its export to 2**20 rows.
 SPARE_EMPTY_LINES = 2**21

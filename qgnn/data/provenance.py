@@ -29,9 +29,7 @@ def marked(phi_angle: np.ndarray, words: np.ndarray) -> np.ndarray:
 
 
 def _checksum(words: np.ndarray) -> np.ndarray:
-    total = np.full(len(words), float(_OFFSET))
-    for position, weight in enumerate(_WEIGHTS):
-        total += words[:, position] * weight
+    total = np.einsum("ij,j->i", words[:, : len(_WEIGHTS)], _WEIGHTS) + _OFFSET
     return np.floor(total) % _CHECKSUMS
 
 

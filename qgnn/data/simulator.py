@@ -174,4 +174,4 @@ def _is_in_chambers(phi: np.ndarray, theta: np.ndarray) -> np.ndarray:
     in_sector = (phi >= [[660], [140], [140], [140]]) & (phi <= 4960)
     in_station = (theta >= [[5], [5], [5], [6]]) & (theta <= [[53], [49], [np.inf], [np.inf]])
     between_rings = (theta[2:] > [[40], [35]]) & (theta[2:] < [[44], [38]])
-    return (in_sector & in_station).all(axis=0) & ~between_rings.any(axis=0)
+    return np.all(np.vstack([in_sector, in_station, ~between_rings]), axis=0)

@@ -13,6 +13,7 @@ _NEARLY_ALL = 0.9
 # Fewer suspect values are outliers, unless all four stations have them.
 _DISTINCT_VALUES = 3
 _PHI, _THETA = STATION_FEATURES["Phi"], STATION_FEATURES["Theta"]
+_LOWEST_THETA_COUNT = 5
 _LHC_BEAM_GEV = 7000
 
 
@@ -23,8 +24,8 @@ class _Mistake(NamedTuple):
     fits: Callable[[np.ndarray], np.ndarray]
 
 
-def _is_whole(values: np.ndarray) -> np.ndarray:
-    return np.abs(values - np.rint(values)) < 0.02
+def _is_whole(values: np.ndarray, tolerance: float = 0.02) -> np.ndarray:
+    return np.abs(values - np.rint(values)) < tolerance
 
 
 _TO_DEGREES = "Convert to degrees (in the parent's npz, to counts)"
@@ -41,7 +42,7 @@ _MISTAKES = (
         "Theta",
         "counts",
         f"Multiply by {DEGREES_PER_THETA_COUNT} to get degrees",
-        lambda theta: (theta == np.rint(theta)) & (theta > 0) & (theta <= _THETA.high),
+        lambda theta: _is_whole(theta, tolerance=1e-3) & (theta > _LOWEST_THETA_COUNT - 1) & (theta <= _THETA.high),
     ),
     _Mistake(
         "Theta",

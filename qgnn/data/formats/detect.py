@@ -59,7 +59,9 @@ def read_file(path: Path, selection: Selection) -> Iterator[Block]:
             raise damaged(path, " ".join(str(error).split())[:200] or type(error).__name__) from error
 
 
-def _read(stream: io.BufferedReader, name: str, selection: Selection, packed: int, depth: int) -> Iterator[Block]:
+def _read(
+    stream: "io.BufferedReader[Any]", name: str, selection: Selection, packed: int, depth: int
+) -> Iterator[Block]:
     def unpack(wrapper: str, content: IO[bytes], inner_name: str) -> Iterator[Block]:
         if depth == limits.NESTED_ARCHIVES:
             raise QgnnError(f"{name} is packed more than the limit of {depth} times over. Unpack it first.")

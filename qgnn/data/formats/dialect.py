@@ -3,15 +3,18 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from qgnn.data import limits
 from qgnn.data.formats.lines import Piece, decode
 from qgnn.data.header import Selection, spelling
 from qgnn.errors import QgnnError
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _SAMPLE_ROWS = 200
@@ -39,8 +42,14 @@ class Dialect:
         """The data rows of `piece`: every row but the empty ones and copies of the header."""
         stream = io.BytesIO(piece.content)
         named = max(position + 1 for position, name in enumerate(self.names) if name.strip())
-        line = piece.first_line
-        reader = _reader(map(decode, stream), self.delimiter)
+        line, lines_before = piece.first_line, 0
+
+        def within_row(raw: bytes) -> str:
+            if reader.line_num - lines_before >= limits.LINES_PER_ROW:
+                raise csv.Error
+            return decode(raw)
+
+        reader = _reader(map(within_row, stream), self.delimiter)
         while (start := stream.tell()) < len(piece.content):
             lines_before, flaw = reader.line_num, None
             try:
@@ -67,7 +76,7 @@ class Dialect:
         if len(cells) > len(self.names):
             return f"it has {count}"
         end = f"column {self.names[len(cells) - 1].strip() or len(cells)}"
-        return f"the last line is cut off in {end}" if is_last else f"it ends at {end}, with {count}"
+        return f"the last line is cut off in {end}" if is_last else f"it is cut off after {end}, with {count}"
 
 
 def find_header(piece: Piece, name: str, selection: Selection) -> tuple[Dialect, dict[str, int], Piece]:
@@ -98,7 +107,7 @@ def find_header(piece: Piece, name: str, selection: Selection) -> tuple[Dialect,
     return replace(best, decimal="," if sample.count(",") > sample.count(".") else "."), places, body
 
 
-def _reader(lines: Iterator[str] | Sequence[str], delimiter: str) -> "csv.Reader":  # type: ignore[name-defined]
+def _reader(lines: Iterable[str], delimiter: str) -> "Reader":
     stripped = map(_without_margins, lines) if delimiter == " " else lines
     return csv.reader(stripped, delimiter=delimiter, skipinitialspace=True, strict=True)
 

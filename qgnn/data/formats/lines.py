@@ -10,7 +10,7 @@ import numpy as np
 from qgnn.data import limits
 from qgnn.errors import QgnnError
 
-PIECE_BYTES = 2**23
+PIECE_BYTES = 2**22
 
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _DOS_END_OF_FILE = b"\x1a"

@@ -2,7 +2,9 @@
 
 import functools
 import logging
+from collections import deque
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import IO
 
@@ -17,6 +19,7 @@ from qgnn.errors import QgnnError
 
 logger = logging.getLogger(__name__)
 
+_PIECES_AHEAD = 3
 _RECORDS_PER_BLOCK = 2**13
 _ROWS_TO_COMPARE = 100
 
@@ -28,11 +31,11 @@ def read_text(stream: IO[bytes], name: str, selection: Selection) -> Iterator[Bl
     dialect, places, body = find_header(first, name, selection)
     last_column = next((ours for ours in selection.checked if places.get(ours) == len(dialect.names) - 1), None)
     rows, previous = 0, body
-    for piece in chain([body], remaining):
+    for piece, parsed in _parsed_ahead(chain([body], remaining), dialect, places):
         if piece.is_open and last_column and (cut := _cut_in_last_cell(piece, previous, dialect, name)):
             blocks = _from_records(iter([cut]), dialect, places)
-        elif block := _with_arrow(piece, dialect, places):
-            blocks = iter([block])
+        elif regular := parsed.result():
+            blocks = iter([regular])
         else:
             blocks = _from_records(dialect.records(piece), dialect, places)
         for block in blocks:
@@ -41,6 +44,19 @@ def read_text(stream: IO[bytes], name: str, selection: Selection) -> Iterator[Bl
         if piece.first_line + piece.line_count > limits.SPARE_EMPTY_LINES + 10 * rows:
             raise QgnnError(f"{name} has more than the limit of {limits.SPARE_EMPTY_LINES:,} empty lines. Remove them.")
         previous = piece
+
+
+def _parsed_ahead(
+    pieces: Iterator[Piece], dialect: Dialect, places: Mapping[str, int]
+) -> Iterator[tuple[Piece, Future[Block | None]]]:
+    """Parse the next few pieces while the caller works on this one."""
+    with ThreadPoolExecutor(_PIECES_AHEAD) as pool:
+        started: deque[tuple[Piece, Future[Block | None]]] = deque()
+        for piece in pieces:
+            started.append((piece, pool.submit(_with_arrow, piece, dialect, places)))
+            if len(started) > _PIECES_AHEAD:
+                yield started.popleft()
+        yield from started
 
 
 def _with_arrow(piece: Piece, dialect: Dialect, places: Mapping[str, int]) -> Block | None:
@@ -55,16 +71,20 @@ def _with_arrow(piece: Piece, dialect: Dialect, places: Mapping[str, int]) -> Bl
     try:
         table = csv.read_csv(
             pa.BufferReader(piece.content),
-            csv.ReadOptions(column_names=list(map(str, range(width)))),
+            csv.ReadOptions(
+                column_names=list(map(str, range(width))), use_threads=False, block_size=len(piece.content) + 1
+            ),
             csv.ParseOptions(delimiter=dialect.delimiter),
             csv.ConvertOptions(column_types=types, include_columns=list(types), decimal_point=dialect.decimal),
         )
     except pa.ArrowInvalid:
         return None
-    values = {ours: table[str(position)].to_numpy() for ours, position in places.items()}
-    may_hold_empty_rows = all(column.null_count for column in table.columns) and (
-        np.isnan(list(values.values())).all(axis=0).any()
-    )
+    if not table.num_rows:
+        return None
+    # Through a tensor, because Arrow's to_numpy loads pandas, which is slow to import.
+    (batch,) = table.combine_chunks().to_batches()
+    columns = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False)).T
+    may_hold_empty_rows = np.isnan(columns[:, np.isnan(columns[0])]).all(axis=0).any()
     may_span_lines = table.num_rows != piece.line_count and b'"' in piece.content
     if may_hold_empty_rows or may_span_lines:
         return None
@@ -76,7 +96,7 @@ def _with_arrow(piece: Piece, dialect: Dialect, places: Mapping[str, int]) -> Bl
     return Block(
         str(dialect),
         table.num_rows,
-        values,
+        dict(zip(places, columns, strict=True)),
         cell=lambda row, ours: "".join(records()[row].cells[places[ours] : places[ours] + 1]),
         line=lambda row: records()[row].line,
     )
@@ -101,8 +121,8 @@ def _from_records(records: Iterator[Record], dialect: Dialect, places: Mapping[s
 
 def _cut_in_last_cell(piece: Piece, previous: Piece, dialect: Dialect, name: str) -> Record | None:
     """A last line without a line end may have lost digits. Far fewer than in the rows above prove it."""
-    last, *others = list(islice(dialect.records(piece), 2)) or [None]
-    if last is None or last.flaw or others:
+    records = list(islice(dialect.records(piece), 2))
+    if len(records) != 1 or (last := records[0]).flaw:
         return None
     column = dialect.names[-1].strip()
     above = [record.cells[-1] for record in islice(dialect.records(previous), _ROWS_TO_COMPARE) if not record.flaw]
