@@ -25,6 +25,8 @@ class Graph:
     nodes: Grid
     default_edges: str | None
     edge_attributes: tuple[str, ...] = ()
+    scaled_before_subtracting: bool = True
+    """Whether the paper's recipe z-scores the two ends of an edge attribute, or the attribute itself."""
 
     def edge_features(self, edges: Edges) -> Grid:
         ends = [{"s": STATIONS[s], "t": STATIONS[t]} for s, t in edges] if self.edge_attributes else []
@@ -82,7 +84,7 @@ GRAPHS = {
     ),
     "eta": Graph("an η per station", _per_station("Eta"), "full12", _changes("Sin", "Cos", "BendingAngle")),
     "eta-text": Graph(
-        "η, sin φ, cos φ, δη and bend per station", _ETA_VECTORS, "full12", (*_changes("Eta", "Phi"), "R2_{s}_{t}")
+        "η, sin φ, cos φ, δη and bend per station", _ETA_VECTORS, "full12", (*_changes("Eta", "Phi"), "R2_{s}_{t}"), False
     ),
     "chain": Graph(
         "theta and bend per station; phi and theta steps along the chain",

@@ -1,0 +1,16 @@
+"""Presets, controls and the input stage. Names that need TensorFlow load it when first used."""
+
+from qgnn.lazy import exports
+from qgnn.models.presets import MODELS, NETWORKS, Architecture
+
+_LAZY = {
+    "Precision": "network",
+    "build_network": "network",
+    "size": "network",
+    "build_model": "whole",
+    "network_of": "whole",
+    "estimate": "inference",
+    "estimator": "inference",
+}
+__getattr__ = exports(__name__, _LAZY)
+__all__ = ["MODELS", "NETWORKS", "Architecture", *_LAZY]

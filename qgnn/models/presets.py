@@ -27,6 +27,10 @@ class Architecture:
     softmax: str = "sender"
     encoder_relu: bool = False
     last_head_relu: bool = True
+    feature_bits: int = 14
+    """The most bits that a quantised model keeps of a scaled feature, whatever `--bits` is."""
+    digits: int | None = None
+    """The default for `--digits`."""
 
     def __post_init__(self) -> None:
         edges = GRAPHS[self.graph].edges(self.edges)

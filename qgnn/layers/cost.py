@@ -1,0 +1,106 @@
+"""What a program's values can be, and what its products cost."""
+
+import numpy as np
+
+from qgnn.layers import program as p
+from qgnn.layers.arithmetic import Range
+
+
+def ranges(program: p.Program) -> dict[p.Node, Range]:
+    """Bounds and step of every element of every node. An `Input` has no bounds; a constant zero has an infinite step."""
+    known: dict[p.Node, Range] = {}
+    for node in program.nodes:
+        found = _range(node, *(known[source] for source in node.inputs))
+        known[node] = Range(*(np.broadcast_to(part, node.shape) for part in found))
+    return known
+
+
+def multiplications(program: p.Program) -> int:
+    """One track's products as the firmware forms them, zero weights included. Shifts and tables are not products."""
+    total = 0
+    for node in program.nodes:
+        match node:
+            case p.Dense():
+                total += node.shape[0] * node.kernel.size
+            case p.Affine():
+                total += int(_is_product(node.scale).sum())
+            case p.Binary(operation="multiply"):
+                total += node.shape[0] * node.shape[1]
+    return total
+
+
+def bit_operations(program: p.Program) -> int:
+    """The sum over those products of the two operands' widths multiplied. A weight has its output channel's width."""
+    known = ranges(program)
+    total = 0.0
+    for node in program.nodes:
+        match node:
+            case p.Dense():
+                weights = Range(node.kernel.min(axis=0), node.kernel.max(axis=0), _step(node.kernel).min(axis=0))
+                total += width(known[node.inputs[0]]).sum() * width(weights).sum()
+            case p.Affine():
+                constants = width(Range(node.scale, node.scale, _step(node.scale)))
+                total += (width(known[node.inputs[0]]) * constants)[_is_product(node.scale)].sum()
+            case p.Binary(operation="multiply"):
+                total += (width(known[node.inputs[0]]) * width(known[node.inputs[1]])).sum()
+    return int(total)
+
+
+def width(values: Range) -> np.ndarray:
+    """The bits that hold a range, the sign included."""
+    codes = np.maximum(values.high / values.step + 1, -values.low / values.step)
+    return np.ceil(np.log2(np.maximum(codes, 1))) + (values.low < 0)
+
+
+def _range(node: p.Node, *inputs: Range) -> Range:
+    match node, *inputs:
+        case p.Quantise() as quantise, _:
+            return Range(quantise.low, quantise.high, quantise.step)
+        case p.Table(values=values), _:
+            return Range(values.min(), values.max(), _step(values).min())
+        case p.Take(index=index), x:
+            return Range(*(np.append(part, zero)[index] for part, zero in zip(x, (0, 0, np.inf), strict=True)))
+        case p.Concatenate(), a, b:
+            return Range(*(np.hstack(parts) for parts in zip(a, b, strict=True)))
+        case p.Dense(kernel=kernel, bias=bias), x:
+            terms = _product(Range(*(part[..., None] for part in x)), _constant(kernel))
+            return _sum(Range(terms.low.sum(axis=1), terms.high.sum(axis=1), terms.step.min(axis=1)), _constant(bias))
+        case p.Affine(scale=scale, offset=offset), x:
+            return _sum(_product(x, _constant(scale)), _constant(offset))
+        case p.Binary(operation="add"), a, b:
+            return _sum(a, b)
+        case p.Binary(operation="subtract"), a, b:
+            return _sum(a, Range(-b.high, -b.low, b.step))
+        case p.Binary(operation="multiply"), a, b:
+            return _product(a, b)
+        case p.Binary(operation="maximum"), a, b:
+            return Range(np.maximum(a.low, b.low), np.maximum(a.high, b.high), np.minimum(a.step, b.step))
+        case p.Relu(), x:
+            return Range(np.maximum(x.low, 0), np.maximum(x.high, 0), x.step)
+        case p.Orient(), x, _:
+            return _product(x, Range(-1, 1, 1))
+    return Range(-np.inf, np.inf, 0.0)
+
+
+def _sum(a: Range, b: Range) -> Range:
+    return Range(a.low + b.low, a.high + b.high, np.minimum(a.step, b.step))
+
+
+def _product(a: Range, b: Range) -> Range:
+    corners = [x * y for x in (a.low, a.high) for y in (b.low, b.high)]
+    return Range(np.min(corners, axis=0), np.max(corners, axis=0), a.step * b.step)
+
+
+def _constant(values: np.ndarray) -> Range:
+    return Range(values, values, _step(values))
+
+
+def _step(values: np.ndarray) -> np.ndarray:
+    """The value of each number's lowest set bit."""
+    mantissa, exponent = np.frexp(values)
+    whole = np.ldexp(mantissa, 53).astype(np.int64)
+    return np.where(whole == 0, np.inf, np.ldexp((whole & -whole).astype(float), exponent - 53))
+
+
+def _is_product(scale: np.ndarray) -> np.ndarray:
+    return ~np.isin(abs(np.frexp(scale)[0]), (0, 0.5))

@@ -1,0 +1,84 @@
+"""Opening a model file without running anything from it."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgnn.errors import QgnnError
+from qgnn.files import damaged
+
+if TYPE_CHECKING:
+    import keras
+
+MAX_MODEL_BYTES = 2**29
+_MAX_CONFIG_BYTES = 2**22
+_MAX_LAYER_SIZE = 2**22
+_OUR_PACKAGES = ("qgnn>", "baselines>")
+_KERAS_MODULES = ("keras", "keras.layers", "keras.initializers", "keras.src.models.functional")
+# Of Keras's own classes, these run code or open other files.
+_REFUSED = ("Lambda", "TFSMLayer", "TorchModuleWrapper", "JaxLayer", "FlaxLayer", "function", "__lambda__")
+_REFUSED_SUFFIXES = ("Lookup", "Vectorization")
+
+
+def check_model_file(path: Path) -> None:
+    """Refuse a file that is damaged, too large, or names anything but layers. This needs no TensorFlow."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+            if unpacked > MAX_MODEL_BYTES or archive.getinfo("config.json").file_size > _MAX_CONFIG_BYTES:
+                raise QgnnError(f"{path} is larger than any qgnn model: the limit is {MAX_MODEL_BYTES >> 20} MB unpacked.")
+            if broken := archive.testzip():
+                raise damaged(path, f"{broken} fails its checksum")
+            entries = list(_entries(json.loads(archive.read("config.json"))))
+    except FileNotFoundError:
+        raise QgnnError(f"{path} is missing. Restore it from a copy, or train the run again.") from None
+    except QgnnError:
+        raise
+    except (zipfile.BadZipFile, KeyError, ValueError, RuntimeError, EOFError) as error:
+        raise damaged(path, error) from None
+    for entry in entries:
+        if "class_name" in entry and not _is_plain_layer(entry):
+            name = entry["config"].get("name") if isinstance(entry.get("config"), dict) else None
+            raise QgnnError(
+                f"{path} holds {name or 'an object'!r} ({entry['class_name']}), which could run code and cannot be "
+                "turned into firmware, so it was not opened. Use a model that qgnn-train wrote."
+            )
+        if any(isinstance(value, int) and abs(value) > _MAX_LAYER_SIZE for key, value in entry.items() if key in _SIZES):
+            raise QgnnError(f"{path} has a layer larger than any qgnn model's, so it was not opened.")
+
+
+def load_model(path: Path) -> "keras.Model":
+    check_model_file(path)
+    import qgnn.layers  # noqa: F401, I001  (loads TensorFlow quietly, and registers the layers)
+    import keras
+
+    try:
+        return keras.saving.load_model(path, compile=False, safe_mode=True)
+    except Exception as error:
+        # Keras and h5py raise many kinds, with pages of text.
+        raise damaged(path, str(error).strip().partition("\n")[0][:200]) from None
+
+
+_SIZES = ("units", "channels", "filters", "trees", "nodes", "depth")
+
+
+def _entries(config: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(config, dict):
+        yield config
+        config = list(config.values())
+    if isinstance(config, list):
+        for item in config:
+            yield from _entries(item)
+
+
+def _is_plain_layer(entry: dict[str, Any]) -> bool:
+    name, module = str(entry["class_name"]), entry.get("module")
+    if name in _REFUSED or name.endswith(_REFUSED_SUFFIXES):
+        return False
+    if name in ("__tuple__", "__keras_tensor__"):
+        return True
+    if str(entry.get("registered_name")).startswith(_OUR_PACKAGES):
+        return str(module).partition(".")[0] in ("qgnn", "baselines")
+    return module in _KERAS_MODULES

@@ -1,0 +1,82 @@
+"""Whole models: detector words in, GeV out."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import keras
+import numpy as np
+
+import baselines
+from qgnn import layers
+from qgnn.data.columns import INPUT_COLUMNS
+from qgnn.graphs.definitions import ENGINEERED, WORDS_AS_GIVEN
+from qgnn.layers import cost
+from qgnn.layers.tracing import trace
+from qgnn.models.network import REGRESSED, Precision, feature_layers, join_network
+from qgnn.models.presets import Architecture
+from qgnn.models.target import Target
+
+# Enough to fix a mean and a spread to a few parts in a thousand.
+_SCALING_TRACKS = 100_000
+
+
+def build_model(
+    architecture: Architecture,
+    words: np.ndarray,
+    target: Target = Target(),  # noqa: B008  (frozen)
+    precision: Precision | None = None,
+    canonical: bool = True,
+    output_activation: str | None = None,
+) -> keras.Model:
+    """An untrained network, with its scaling fitted to `words`. A quantised one still needs `calibrate`."""
+    features = feature_layers(architecture, canonical, precision is not None)
+    bits = precision.bits[-1] if precision else None
+    return assemble(features, lambda x: join_network(architecture, x, precision, output_activation), words, target, bits)
+
+
+def build_baseline(name: str, words: np.ndarray, target: Target, canonical: bool) -> keras.Model:
+    """A baseline behind its input stage. The paper scales the inputs of `fcnn` and `tabnet` alone."""
+    scaling = "shift" if canonical else "z" if name in ("fcnn", "tabnet") else "table"
+    features = layers.Features(ENGINEERED if name == "tabnet" else WORDS_AS_GIVEN, canonical, scaling, name="nodes")
+    network = baselines.BUILDERS[name]()
+    network.name = REGRESSED
+    return assemble([features], lambda x: network(x[0]), words, target)
+
+
+def assemble(
+    features: list[layers.Features],
+    regress: Callable[[list[Any]], Any],
+    words: np.ndarray,
+    target: Target,
+    bits: int | None = None,
+) -> keras.Model:
+    port = keras.Input((len(INPUT_COLUMNS),), name="words")
+    to_words = layers.Words(bits=bits, input_bits=None, name="port")
+    checked = to_words(port)
+    regressed = regress([layer(checked) for layer in features])
+    sample = to_words(words[:: -(-len(words) // _SCALING_TRACKS)])
+    for layer in features:
+        layer.adapt(sample)
+    return keras.Model(port, layers.ToGeV(**asdict(target), bits=bits, input_bits=None, name="pt")(regressed), name="qgnn")
+
+
+def regression(model: keras.Model) -> keras.Model:
+    """The model up to the regressed value, which is what a loss sees. It shares the model's weights."""
+    return keras.Model(model.input, model.get_layer("pt").input)
+
+
+def network_of(model: keras.Model) -> keras.Model:
+    """The model from its scaled features to the regressed value. It shares the model's weights."""
+    features = [layer.output for layer in model.layers if isinstance(layer, layers.Features)]
+    return keras.Model(features if len(features) > 1 else features[0], model.get_layer("pt").input)
+
+
+def multiplications(model: keras.Model) -> int:
+    """One track's products. A float network counts as its quantised twin would, and a tree forms none."""
+    regressor = model.get_layer(REGRESSED)
+    if isinstance(regressor, layers.Trees):
+        return 0
+    if isinstance(regressor, keras.Model):
+        return baselines.multiplications(regressor)
+    return cost.multiplications(trace(model, allow_float=True))
