@@ -84,7 +84,11 @@ GRAPHS = {
     ),
     "eta": Graph("an η per station", _per_station("Eta"), "full12", _changes("Sin", "Cos", "BendingAngle")),
     "eta-text": Graph(
-        "η, sin φ, cos φ, δη and bend per station", _ETA_VECTORS, "full12", (*_changes("Eta", "Phi"), "R2_{s}_{t}"), False
+        "η, sin φ, cos φ, δη and bend per station",
+        _ETA_VECTORS,
+        "full12",
+        (*_changes("Eta", "Phi"), "R2_{s}_{t}"),
+        False,
     ),
     "chain": Graph(
         "theta and bend per station; phi and theta steps along the chain",

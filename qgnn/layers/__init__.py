@@ -22,7 +22,24 @@ from qgnn.layers.trees import Trees
 from qgnn.layers.words import Words
 
 __all__ = [
-    "MPL", "Arithmetic", "ArithmeticLayer", "AttentionPool", "ConcatenatePool", "Dense", "EdgeConv", "Features",
-    "GATConv", "GCNConv", "GraphLayer", "GraphSageConv", "MeanPool", "Message", "ToGeV", "Trees", "Wiring", "Words",
-    "calibrate", "saturation",
+    "MPL",
+    "Arithmetic",
+    "ArithmeticLayer",
+    "AttentionPool",
+    "ConcatenatePool",
+    "Dense",
+    "EdgeConv",
+    "Features",
+    "GATConv",
+    "GCNConv",
+    "GraphLayer",
+    "GraphSageConv",
+    "MeanPool",
+    "Message",
+    "ToGeV",
+    "Trees",
+    "Wiring",
+    "Words",
+    "calibrate",
+    "saturation",
 ]

@@ -40,7 +40,9 @@ class _Pool:
 
     def terms(self, features: list[str] | tuple[str, ...]) -> list[Value]:
         """What to subtract from, and what to subtract."""
-        pairs = [(left, right) if left != right else ("", "") for left, _, right in (f.partition("-") for f in features)]
+        pairs = [
+            (left, right) if left != right else ("", "") for left, _, right in (f.partition("-") for f in features)
+        ]
         sides = zip(*pairs, strict=True)
         return [self.ops.pick(self.row, [self.names.index(name) if name else -1 for name in side]) for side in sides]
 

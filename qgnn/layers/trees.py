@@ -25,7 +25,9 @@ class Trees(keras.Layer):
             return self.add_weight(name=name, shape=(size,), dtype=dtype, initializer="zeros", trainable=False)
 
         self.root = column("root", self.trees, "int32")
-        self.feature, self.left, self.right = (column(name, self.nodes, "int32") for name in ("feature", "left", "right"))
+        self.feature, self.left, self.right = (
+            column(name, self.nodes, "int32") for name in ("feature", "left", "right")
+        )
         self.threshold, self.leaf = (column(name, self.nodes, "float32") for name in ("threshold", "leaf"))
 
     def call(self, features: Any) -> Any:

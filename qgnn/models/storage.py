@@ -1,5 +1,6 @@
-"""Opening a model file without running anything from it."""
+"""Saving a model, and opening a model file without running anything from it."""
 
+import io
 import json
 import zipfile
 from collections.abc import Iterator
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgnn.errors import QgnnError
-from qgnn.files import damaged
+from qgnn.files import damaged, staged
 
 if TYPE_CHECKING:
     import keras
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 MAX_MODEL_BYTES = 2**29
 _MAX_CONFIG_BYTES = 2**22
 _MAX_LAYER_SIZE = 2**22
+_SIZES = ("units", "channels", "filters", "trees", "nodes", "depth")
 _OUR_PACKAGES = ("qgnn>", "baselines>")
 _KERAS_MODULES = ("keras", "keras.layers", "keras.initializers", "keras.src.models.functional")
 # Of Keras's own classes, these run code or open other files.
@@ -28,7 +30,9 @@ def check_model_file(path: Path) -> None:
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
             if unpacked > MAX_MODEL_BYTES or archive.getinfo("config.json").file_size > _MAX_CONFIG_BYTES:
-                raise QgnnError(f"{path} is larger than any qgnn model: the limit is {MAX_MODEL_BYTES >> 20} MB unpacked.")
+                raise QgnnError(
+                    f"{path} is larger than any qgnn model: the limit is {MAX_MODEL_BYTES >> 20} MB unpacked."
+                )
             if broken := archive.testzip():
                 raise damaged(path, f"{broken} fails its checksum")
             entries = list(_entries(json.loads(archive.read("config.json"))))
@@ -45,7 +49,9 @@ def check_model_file(path: Path) -> None:
                 f"{path} holds {name or 'an object'!r} ({entry['class_name']}), which could run code and cannot be "
                 "turned into firmware, so it was not opened. Use a model that qgnn-train wrote."
             )
-        if any(isinstance(value, int) and abs(value) > _MAX_LAYER_SIZE for key, value in entry.items() if key in _SIZES):
+        if any(
+            isinstance(value, int) and abs(value) > _MAX_LAYER_SIZE for key, value in entry.items() if key in _SIZES
+        ):
             raise QgnnError(f"{path} has a layer larger than any qgnn model's, so it was not opened.")
 
 
@@ -61,7 +67,14 @@ def load_model(path: Path) -> "keras.Model":
         raise damaged(path, str(error).strip().partition("\n")[0][:200]) from None
 
 
-_SIZES = ("units", "channels", "filters", "trees", "nodes", "depth")
+def save_model(model: "keras.Model", path: Path) -> None:
+    from keras.src.saving import saving_lib
+
+    # Through memory, since h5py can crash the process when the disk fills under it.
+    archive = io.BytesIO()
+    saving_lib.save_model(model, archive)
+    with staged(path) as partial:
+        partial.write_bytes(archive.getvalue())
 
 
 def _entries(config: Any) -> Iterator[dict[str, Any]]:

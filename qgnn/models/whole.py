@@ -32,7 +32,9 @@ def build_model(
     """An untrained network, with its scaling fitted to `words`. A quantised one still needs `calibrate`."""
     features = feature_layers(architecture, canonical, precision is not None)
     bits = precision.bits[-1] if precision else None
-    return assemble(features, lambda x: join_network(architecture, x, precision, output_activation), words, target, bits)
+    return assemble(
+        features, lambda x: join_network(architecture, x, precision, output_activation), words, target, bits
+    )
 
 
 def build_baseline(name: str, words: np.ndarray, target: Target, canonical: bool) -> keras.Model:
@@ -54,11 +56,12 @@ def assemble(
     port = keras.Input((len(INPUT_COLUMNS),), name="words")
     to_words = layers.Words(bits=bits, input_bits=None, name="port")
     checked = to_words(port)
-    regressed = regress([layer(checked) for layer in features])
+    scaled = [layer(checked) for layer in features]
     sample = to_words(words[:: -(-len(words) // _SCALING_TRACKS)])
     for layer in features:
         layer.adapt(sample)
-    return keras.Model(port, layers.ToGeV(**asdict(target), bits=bits, input_bits=None, name="pt")(regressed), name="qgnn")
+    to_gev = layers.ToGeV(**asdict(target), bits=bits, input_bits=None, name="pt")
+    return keras.Model(port, to_gev(regress(scaled)), name="qgnn")
 
 
 def regression(model: keras.Model) -> keras.Model:
@@ -80,3 +83,11 @@ def multiplications(model: keras.Model) -> int:
     if isinstance(regressor, keras.Model):
         return baselines.multiplications(regressor)
     return cost.multiplications(trace(model, allow_float=True))
+
+
+def parameters(model: keras.Model) -> int:
+    """The trainable weights; for trees, one fitted number for each node."""
+    regressor = model.get_layer(REGRESSED)
+    if isinstance(regressor, layers.Trees):
+        return regressor.nodes
+    return sum(int(np.prod(weight.shape)) for weight in model.trainable_weights)

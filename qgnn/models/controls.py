@@ -1,0 +1,69 @@
+"""The controls that are not networks: boosted trees, and a constant, which is one leaf."""
+
+from typing import Any
+
+import keras
+import numpy as np
+
+from qgnn import layers
+from qgnn.data import Splits
+from qgnn.graphs.definitions import GRAPHS
+from qgnn.models.network import REGRESSED
+from qgnn.models.target import Target
+from qgnn.models.whole import assemble
+
+_MOST_TREES = 400
+_LEAVES = 63
+
+
+def fit_control(name: str, splits: Splits, target: Target, seed: int) -> keras.Model:
+    """Both minimise the absolute error, as the default recipe does. `bdt` sees the same inputs as `mlp`."""
+    features = layers.Features(GRAPHS["steps"].nodes, name="nodes")
+    targets = target.of(splits.train.pt)
+
+    def regress(inputs: list[Any]) -> Any:
+        if name == "constant":
+            return _trees([], float(np.median(targets)))(inputs[0])
+        return trees_of(_boost(features, splits, target, seed))(inputs[0])
+
+    return assemble([features], regress, splits.train.words, target)
+
+
+def trees_of(booster: Any) -> layers.Trees:
+    """A fitted `HistGradientBoostingRegressor` as a layer. scikit-learn has no public way to its trees."""
+    return _trees([tree.nodes for (tree,) in booster._predictors], booster._baseline_prediction.item())
+
+
+def _boost(features: layers.Features, splits: Splits, target: Target, seed: int) -> Any:
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    def inputs(words: np.ndarray) -> np.ndarray:
+        port = layers.Words()
+        return np.concatenate([features(port(part)) for part in np.array_split(words, 1 + len(words) // 2**16)])
+
+    booster = HistGradientBoostingRegressor(
+        loss="absolute_error", max_iter=_MOST_TREES, max_leaf_nodes=_LEAVES, early_stopping=True, random_state=seed
+    )
+    train, validation = splits.train, splits.validation
+    return booster.fit(
+        inputs(train.words), target.of(train.pt), X_val=inputs(validation.words), y_val=target.of(validation.pt)
+    )
+
+
+def _trees(forest: list[np.ndarray], baseline: float) -> layers.Trees:
+    """The baseline is the first tree, of one leaf."""
+    columns: dict[str, list[Any]] = {"root": [0], "feature": [0], "left": [0], "right": [0]}
+    columns |= {"threshold": [0.0], "leaf": [baseline]}
+    for nodes in forest:
+        root = len(columns["leaf"])
+        columns["root"].append(root)
+        for side in ("left", "right"):
+            columns[side].extend(root + np.where(nodes["is_leaf"], np.arange(len(nodes)), nodes[side]))
+        for ours, theirs in (("feature", "feature_idx"), ("threshold", "num_threshold"), ("leaf", "value")):
+            columns[ours].extend(nodes[theirs])
+    depth = max((int(nodes["depth"].max()) for nodes in forest), default=0)
+    layer = layers.Trees(len(columns["root"]), len(columns["leaf"]), depth, name=REGRESSED)
+    layer.build(None)
+    for name, values in columns.items():
+        getattr(layer, name).assign(np.array(values))
+    return layer

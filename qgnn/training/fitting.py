@@ -1,0 +1,154 @@
+"""Training one model, epoch by epoch. Nothing here sees the test split."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import keras
+import numpy as np
+
+from qgnn.data import Splits
+from qgnn.errors import Diverged
+from qgnn.models.controls import fit_control
+from qgnn.models.inference import estimator
+from qgnn.models.presets import CONTROLS
+from qgnn.training.checkpoint import Checkpoint
+from qgnn.training.loop import Trainer
+from qgnn.training.losses import make_loss
+from qgnn.training.progress import Advance, progress_display
+from qgnn.training.recipes import recipe_for
+from qgnn.training.settings import Settings
+from qgnn.training.start import calibrate, take_over, target_for, untrained_model
+
+logger = logging.getLogger(__name__)
+
+# Ranges follow the weights early on, and then stay, so that the weights can settle on them.
+_CALIBRATED_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A model with the weights of its best epoch, and `estimate`, its compiled function from words to GeV."""
+
+    model: keras.Model
+    estimate: Callable[[np.ndarray], np.ndarray]
+    val_mae: float
+    tracks_per_second: float
+    history: list[dict[str, Any]]
+    best_epoch: int | None
+
+
+def fit(settings: Settings, splits: Splits, *, checkpoint: Path | None = None, progress: bool = True) -> Fitted:
+    """Train on `splits.train` and choose the best epoch on `splits.validation`.
+
+    With `checkpoint`, the state is saved there after each epoch, and training goes on from it if it exists.
+    Raises `Diverged` if no epoch ends with a finite score.
+    """
+    if settings.model in CONTROLS:
+        return _fit_control(settings, splits)
+    state = Checkpoint.load(checkpoint) if checkpoint and checkpoint.exists() else Checkpoint()
+    training = _Training(settings, splits, state)
+    if state.history and progress:
+        logger.info("Resuming after epoch %d.", len(state.history))
+    with progress_display(len(state.history), training.epochs, progress) as (advance, announce):
+        while not training.is_over() and training.run_epoch(advance):
+            if checkpoint:
+                state.save(checkpoint)
+            announce(state.history[-1])
+    return training.result()
+
+
+class _Training:
+    def __init__(self, settings: Settings, splits: Splits, state: Checkpoint) -> None:
+        self.settings, self.splits, self.state = settings, splits, state
+        self.recipe = recipe_for(settings)
+        self.epochs = self.recipe.epochs(len(splits.train))
+        self.float_epochs = int(self.epochs * self.recipe.float_share) if settings.bits else 0
+        self.target = target_for(settings, splits)
+        self.targets = self.target.of(splits.train.pt)
+        self.trainer = self._trainer(warming=len(state.history) <= self.float_epochs > 0)
+        for variable, value in zip(self.trainer.variables, state.variables, strict=bool(state.variables)):
+            variable.assign(value)
+
+    @property
+    def scores(self) -> list[float]:
+        """Those of the epochs that can be chosen: a float twin's cannot."""
+        return [epoch[self.recipe.monitor] for epoch in self.state.history[self.float_epochs :]]
+
+    def is_over(self) -> bool:
+        return len(self.state.history) == self.epochs or self.recipe.stops(self.scores)
+
+    def run_epoch(self, advance: Advance) -> bool:
+        """Whether the epoch ended with finite scores."""
+        epoch, train = len(self.state.history), self.splits.train
+        self._prepare(epoch)
+        started = time.perf_counter()
+        random = np.random.default_rng([self.settings.seed, epoch])
+        order = random.permutation(len(train)) if self.settings.shuffle else np.arange(len(train))
+        rates = self.recipe.rates(self.scores, epoch, self.epochs, -(-len(train) // self.trainer.batch_size))
+        loss = self.trainer.epoch(train.words, self.targets, order, rates, advance)
+        seconds = time.perf_counter() - started
+        record = {"loss": loss, **self._validate(), "learning_rate": float(rates.mean()), "seconds": seconds}
+        if not all(map(math.isfinite, record.values())):
+            return False
+        quantised = bool(self.settings.bits) and epoch >= self.float_epochs
+        self.state.history.append({"epoch": epoch + 1, "quantised": quantised, **record})
+        self.state.variables = [variable.numpy() for variable in self.trainer.variables]
+        if self.scores and np.argmin(self.scores) == len(self.scores) - 1:
+            self.state.best = self.trainer.model.get_weights()
+        return True
+
+    def result(self) -> Fitted:
+        history = self.state.history
+        if not self.is_over():
+            problem = f"Training diverged in epoch {len(history) + 1}: the loss is not finite."
+            if not self.scores:
+                raise Diverged(f"{problem} Try a lower --learning-rate or another --target.")
+            logger.warning("%s The best epoch before it is kept.", problem)
+        self.trainer.model.set_weights(self.state.best)
+        best = history[self.float_epochs + int(np.argmin(self.scores))]
+        timed = history[max(self.float_epochs, 1) :] or history
+        speed = len(self.splits.train) * len(timed) / sum(epoch["seconds"] for epoch in timed)
+        evaluate = self.trainer.evaluate
+        return Fitted(
+            self.trainer.model, lambda words: evaluate(words)[:, 0], best["val_mae"], speed, history, best["epoch"]
+        )
+
+    def _trainer(self, warming: bool) -> Trainer:
+        settings = replace(self.settings, bits=None, layer_bits=None, digits=None) if warming else self.settings
+        return Trainer(
+            untrained_model(settings, self.splits),
+            make_loss(self.recipe.loss, floor=float(self.targets.min())),
+            min(self.recipe.batch_size, len(self.targets)),
+            self.recipe.weight_decay,
+        )
+
+    def _prepare(self, epoch: int) -> None:
+        if epoch == self.float_epochs > 0:
+            twin, self.trainer = self.trainer.model, self._trainer(warming=False)
+            take_over(self.trainer.model, twin, self.splits)
+        elif self.float_epochs < epoch <= self.epochs * _CALIBRATED_SHARE:
+            calibrate(self.trainer.model, self.splits)
+        self.trainer.compile()
+
+    def _validate(self) -> dict[str, float]:
+        validation = self.splits.validation
+        estimate, regressed = self.trainer.evaluate(validation.words).T
+        loss = self.trainer.loss(self.target.of(validation.pt)[:, None], regressed[:, None])
+        return {"val_loss": float(loss), "val_mae": mae(validation.pt, estimate)}
+
+
+def mae(pt: np.ndarray, estimate: np.ndarray) -> float:
+    return float(np.abs(estimate.astype(float) - pt).mean())
+
+
+def _fit_control(settings: Settings, splits: Splits) -> Fitted:
+    started = time.perf_counter()
+    model = fit_control(settings.model, splits, target_for(settings, splits), settings.seed)
+    speed = len(splits.train) / (time.perf_counter() - started)
+    estimate = estimator(model)
+    return Fitted(model, estimate, mae(splits.validation.pt, estimate(splits.validation.words)), speed, [], None)

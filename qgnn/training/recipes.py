@@ -1,0 +1,130 @@
+"""How each kind of model is trained: our way, or the way of a row of Table 1."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qgnn.errors import QgnnError
+from qgnn.models.presets import BASELINES
+from qgnn.training.settings import Settings
+from qgnn.training.table1 import Row
+
+_MOST_EPOCHS = 60
+_FEWEST_EPOCHS = 4
+_TRACKS_SEEN = {"compact": 45e6, "mlp": 45e6, **dict.fromkeys(BASELINES, 4e6)}
+_USUAL_TRACKS_SEEN = 12e6
+_WARM_UP_SHARE = 0.02
+_SIGMOID_ROW_TARGET = "minmax"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    filter: str
+    canonical: bool
+    """Whether tracks are rotated and mirrored into one frame; see `qgnn.layers.Features`."""
+    loss: str
+    target: str
+    learning_rate: float
+    batch_size: int = 1024
+    most_epochs: int = _MOST_EPOCHS
+    tracks_seen: float = math.inf
+    """Training ends after about this many tracks, so large files get fewer epochs."""
+    schedule: str = "cosine"
+    """"cosine" over the whole training; or `decay` times the rate on each "plateau" of, or "every", `wait` epochs."""
+    decay: float = 1.0
+    wait: int = 1
+    patience: int | None = None
+    """Training stops, from `patient_from` on, once the best epoch is not among this many last ones."""
+    patient_from: int = 0
+    weight_decay: float = 0.0
+    """Coupled, as in PyTorch's Adam: added to the gradient."""
+    monitor: str = "val_mae"
+    float_share: float = 0.0
+    """The share of a quantised model's epochs that its float twin trains first."""
+    torch_start: bool = False
+    """Whether weights start as PyTorch's do."""
+    output_activation: str | None = None
+
+    def epochs(self, tracks: int) -> int:
+        return round(min(max(self.tracks_seen / tracks, _FEWEST_EPOCHS), self.most_epochs))
+
+    def rates(self, scores: Sequence[float], epoch: int, epochs: int, steps: int) -> np.ndarray:
+        """The learning rate for each step of an epoch, counted from 0, given the earlier epochs' validation scores."""
+        if self.schedule == "cosine":
+            done = (epoch + (np.arange(steps) + 0.5) / steps) / epochs
+            return self.learning_rate * np.minimum(done / _WARM_UP_SHARE, 1) * (1 + np.cos(np.pi * done)) / 2
+        decays = epoch // self.wait if self.schedule == "every" else _plateaus(scores, self.wait)
+        return np.full(steps, self.learning_rate * self.decay**decays)
+
+    def stops(self, scores: Sequence[float]) -> bool:
+        if self.patience is None or not scores or len(scores) < self.patient_from:
+            return False
+        return len(scores) - int(np.argmin(scores)) > self.patience
+
+
+def recipe_for(settings: Settings) -> Recipe:
+    """The recipe in force, with the user's changes."""
+    row = settings.paper_row
+    recipe = _paper(row) if row else _default(settings)
+    names = ("filter", "loss", "target", "learning_rate", "batch_size")
+    changes = {name: getattr(settings, name) for name in names if getattr(settings, name) is not None}
+    if settings.loss in ("pt", "pt-text") and not row:
+        changes.setdefault("target", "pt")
+    if settings.target not in (None, _SIGMOID_ROW_TARGET):
+        changes["output_activation"] = None
+    if settings.epochs:
+        changes |= {"most_epochs": settings.epochs, "tracks_seen": math.inf, "patience": None}
+    recipe = replace(recipe, **changes)
+    if recipe.loss in ("pt", "pt-text") and recipe.target not in ("pt", "inverse"):
+        raise QgnnError(f"--loss {recipe.loss} needs a positive target, not {recipe.target!r}. Add --target pt.")
+    return recipe
+
+
+def _default(settings: Settings) -> Recipe:
+    kept = settings.filter or "iqr"
+    architecture = settings.architecture
+    narrow = architecture is not None and max(architecture.widths + architecture.head, default=0) <= 32
+    return Recipe(
+        filter=kept,
+        canonical=True,
+        loss="mae",
+        # Unfiltered pT spans three decades, and a trigger cares for its relative error.
+        target="z" if kept == "iqr" else "log",
+        learning_rate=1e-2 if narrow else 2e-3,
+        tracks_seen=_TRACKS_SEEN.get(settings.model, _USUAL_TRACKS_SEEN),
+        float_share=1 / 3,
+    )
+
+
+def _paper(row: Row) -> Recipe:
+    common = Recipe(
+        row.filter, False, row.loss, row.target, row.learning_rate, row.batch_size, row.epochs, monitor="val_loss"
+    )
+    if row.model == "tabnet":
+        return replace(common, schedule="every", decay=0.9, wait=10, patience=3)
+    if row.model in BASELINES:
+        return replace(common, schedule="plateau", decay=0.8, wait=5, patience=10)
+    return replace(
+        common,
+        schedule="plateau",
+        decay=0.5,
+        wait=2,
+        patience=7,
+        patient_from=12,
+        weight_decay=5e-4,
+        torch_start=True,
+        output_activation="sigmoid" if row.target == _SIGMOID_ROW_TARGET else None,
+    )
+
+
+def _plateaus(scores: Sequence[float], wait: int) -> int:
+    """How many times `wait` epochs in a row have passed without a relative gain of 1e-4."""
+    best, waited, plateaus = math.inf, 0, 0
+    for score in scores:
+        if score + 1e-4 * abs(score) < best:
+            best, waited = score, 0
+        elif (waited := waited + 1) == wait:
+            plateaus, waited = plateaus + 1, 0
+    return plateaus
