@@ -57,7 +57,7 @@ def write_estimates(
             counts["incomplete"] += tracks.incomplete
             counts["skipped"] += tracks.skipped
     if saturation.count:
-        logger.warning(saturation)
+        logger.warning(str(saturation))
     return {**counts, "out_of_range": saturation.count}
 
 

@@ -34,18 +34,7 @@ def read_tracks(
         skip_bad_rows: Leave out and count the rows that cannot be read, instead of raising `QgnnError`.
         truth: Read pT and η. Without it, no truth column is needed or checked.
     """
-    chunks, count, saturation = [], 0, Saturation()
-    for chunk in stream_tracks(data, columns=columns, skip_bad_rows=skip_bad_rows, truth=truth):
-        chunks.append(chunk)
-        saturation.add(chunk.words)
-        if (count := count + len(chunk)) > limits.TRACKS_IN_MEMORY:
-            raise QgnnError(
-                f"The data holds more than the limit of {limits.TRACKS_IN_MEMORY:,} tracks in memory. "
-                "Give fewer; qgnn-predict streams and takes any number."
-            )
-    if saturation.count:
-        logger.warning(saturation)
-    return join(chunks)
+    return join(_watched(stream_tracks(data, columns=columns, skip_bad_rows=skip_bad_rows, truth=truth)))
 
 
 def stream_tracks(
@@ -95,6 +84,21 @@ def to_words(table: "pd.DataFrame", columns: Mapping[str, str] | None = None) ->
             raise QgnnError(f"Row {row} of the table lacks a station. Use read_tracks, which leaves such rows out.")
         parts.append(screened.words())
     return np.concatenate(parts)
+
+
+def _watched(chunks: Iterator[Tracks]) -> Iterator[Tracks]:
+    """Pass on chunks that are to be held in memory: not too many, and with a warning if some will saturate."""
+    count, saturation = 0, Saturation()
+    for chunk in chunks:
+        saturation.add(chunk.words)
+        if (count := count + len(chunk)) > limits.TRACKS_IN_MEMORY:
+            raise QgnnError(
+                f"The data holds more than the limit of {limits.TRACKS_IN_MEMORY:,} tracks in memory. "
+                "Give fewer; qgnn-predict streams and takes any number."
+            )
+        yield chunk
+    if saturation.count:
+        logger.warning(str(saturation))
 
 
 def _screened(data: Data, selection: Selection) -> Iterator[Screened]:

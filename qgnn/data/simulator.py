@@ -36,13 +36,17 @@ def simulate(rows: int, seed: int = 0) -> "pd.DataFrame":
 
 def simulated_tracks(rows: int, seed: int = 0) -> Tracks:
     """The tracks of `simulate(rows, seed)`, without the table in between."""
-    chunks, start = [], 0
-    for table in simulated_chunks(rows, seed):
-        pt = transverse_momentum(table["q/pt"])
-        row = np.arange(start, start + len(pt))
-        chunks.append(Tracks(digitise(table), pt, table["EtaAngle"].copy(), row, len(pt), source="simulated"))
-        start += len(pt)
-    return join(chunks)
+
+    def chunks() -> Iterator[Tracks]:
+        start = 0
+        for table in simulated_chunks(rows, seed):
+            pt = transverse_momentum(table["q/pt"])
+            yield Tracks(
+                digitise(table), pt, table["EtaAngle"], start + np.arange(len(pt)), len(pt), source="simulated"
+            )
+            start += len(pt)
+
+    return join(chunks())
 
 
 def simulated_chunks(rows: int, seed: int) -> Iterator[dict[str, np.ndarray]]:

@@ -1,12 +1,23 @@
 """Tracks as the rest of qgnn takes them."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from qgnn.data.columns import INPUT_COLUMNS
+
 Source = Literal["simulated", "cms", "file"]
+
+# What one track takes in each array.
+_ARRAYS: dict[str, np.dtype] = {
+    "words": np.dtype((np.float32, (len(INPUT_COLUMNS),))),
+    "pt": np.dtype(np.float32),
+    "eta": np.dtype(np.float32),
+    "row": np.dtype(np.int64),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,26 +67,19 @@ class Tracks:
         return digest.hexdigest()[:16]
 
 
-def join(chunks: list[Tracks]) -> Tracks:
-    """Join the chunks of one input. The list is emptied on the way, so that the words are never held twice."""
-
-    def column(name: str) -> np.ndarray | None:
-        parts = [getattr(chunk, name) for chunk in chunks]
-        return None if any(part is None for part in parts) else np.concatenate(parts)
-
-    joined = Tracks(
-        words=np.empty((sum(map(len, chunks)), chunks[0].words.shape[1]), np.float32),
-        pt=column("pt"),
-        eta=column("eta"),
-        row=np.concatenate([chunk.row for chunk in chunks]),
-        rows_read=sum(chunk.rows_read for chunk in chunks),
-        incomplete=sum(chunk.incomplete for chunk in chunks),
-        skipped=sum(chunk.skipped for chunk in chunks),
-        source=chunks[-1].source,
-    )
-    end = len(joined)
-    while chunks:
-        words = chunks.pop().words
-        joined.words[end - len(words) : end] = words
-        end -= len(words)
-    return joined
+def join(chunks: Iterable[Tracks]) -> Tracks:
+    """Join the chunks of one input, of which there is at least one."""
+    # The buffers grow in place, so the words are never held twice.
+    buffers: dict[str, bytearray | None] = {name: bytearray() for name in _ARRAYS}
+    counts: dict[str, Any] = dict.fromkeys(("rows_read", "incomplete", "skipped"), 0)
+    for chunk in chunks:
+        for name, buffer in buffers.items():
+            if buffer is None or (values := getattr(chunk, name)) is None:
+                buffers[name] = None
+            else:
+                buffer += np.ascontiguousarray(values, _ARRAYS[name].base).data
+        counts = {name: count + getattr(chunk, name) for name, count in counts.items()}
+    arrays: dict[str, Any] = {
+        name: None if buffer is None else np.frombuffer(buffer, _ARRAYS[name]) for name, buffer in buffers.items()
+    }
+    return Tracks(**arrays, **counts, source=chunk.source)

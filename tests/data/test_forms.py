@@ -120,9 +120,10 @@ def test_root(make, table, clean, tmp_path):
     assert_same(read_tracks(path, columns={"q/pt": "qpt"}), clean)
 
 
-def test_pipe(table, clean, tmp_path):
+@pytest.mark.parametrize("form", ["gzip", "zip", "parquet"])
+def test_pipe(form, table, clean, tmp_path):
     os.mkfifo(path := tmp_path / "pipe")
-    threading.Thread(target=path.write_bytes, args=[table.to_parquet()], daemon=True).start()
+    threading.Thread(target=path.write_bytes, args=[FORMS[form](table)], daemon=True).start()
     assert_same(read_tracks(path), clean)
 
 

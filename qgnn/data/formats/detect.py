@@ -44,12 +44,12 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".parquet", ".npz", ".root")
 
 
 def read_file(path: Path, selection: Selection) -> Iterator[Block]:
-    name, size = str(path), path.stat().st_size
-    limits.check_size(name, size)
+    name = str(path)
+    limits.check_size(name, path.stat().st_size)
     with path.open("rb") as file:
-        stream = file if file.seekable() else io.BufferedReader(_Metered(file, name, packed=None))
+        stream = file if file.seekable() else io.BufferedReader(_Metered(file, name, packed=lambda: None))
         try:
-            yield from _read(stream, name, selection, size, depth=0)
+            yield from _read(stream, name, selection, stream.tell, depth=0)
         except QgnnError:
             raise
         except Exception as error:
@@ -60,8 +60,10 @@ def read_file(path: Path, selection: Selection) -> Iterator[Block]:
 
 
 def _read(
-    stream: "io.BufferedReader[Any]", name: str, selection: Selection, packed: int, depth: int
+    stream: "io.BufferedReader[Any]", name: str, selection: Selection, packed: Callable[[], int], depth: int
 ) -> Iterator[Block]:
+    """`packed` tells how much of the outermost file has been read, so that a bomb shows from its start."""
+
     def unpack(wrapper: str, content: IO[bytes], inner_name: str) -> Iterator[Block]:
         if depth == limits.NESTED_ARCHIVES:
             raise QgnnError(f"{name} is packed more than the limit of {depth} times over. Unpack it first.")
@@ -77,7 +79,7 @@ def _read(
     elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with _seekable(stream) as file, zipfile.ZipFile(file) as archive:
             members = archive.infolist()
-            limits.check_size(name, sum(member.file_size for member in members), packed)
+            limits.check_size(name, sum(member.file_size for member in members), file.seek(0, io.SEEK_END))
             if members and all(member.filename.endswith(".npy") for member in members):
                 yield from read_npz(archive, name, selection)
             else:
@@ -127,15 +129,18 @@ def _seekable(stream: IO[bytes]) -> Iterator[IO[bytes]]:
 class _Metered(io.RawIOBase):
     """A stream of unknown length, held to the limits on size as it is read."""
 
-    def __init__(self, stream: IO[bytes], name: str, packed: int | None) -> None:
+    def __init__(self, stream: IO[bytes], name: str, packed: Callable[[], int | None]) -> None:
         self._stream, self._name, self._packed, self._count = stream, name, packed, 0
 
     def readable(self) -> bool:
         return True
 
+    def tell(self) -> int:
+        return self._count
+
     def readinto(self, buffer: Any) -> int:
         content = self._stream.read(len(buffer))
         self._count += len(content)
-        limits.check_size(self._name, self._count, self._packed)
+        limits.check_size(self._name, self._count, self._packed())
         buffer[: len(content)] = content
         return len(content)
