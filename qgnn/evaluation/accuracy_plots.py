@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from qgnn.evaluation import metrics
-from qgnn.evaluation.bins import PT_TITLE, binned_rows, draw_bins, is_wide, pt_edges, series_style, value_range
 from qgnn.evaluation.figures import Plot
+from qgnn.evaluation.plotting import PT_TITLE, binned_rows, draw_bins, is_wide, pt_edges, series_style, value_range
 from qgnn.training.runs import Estimates
 
-_ETA_BINS = 12
+_BINS = 16
 
 
 def residual_plot(test: Estimates) -> Plot:
@@ -70,10 +70,13 @@ def heat_map(test: Estimates) -> Plot:
 def resolution_plots(tests: Mapping[str, Estimates]) -> list[Plot]:
     """Bias and resolution against pT and, if the data has it, |η|. All models share their test tracks."""
     first = next(iter(tests.values()))
-    plots = [_resolution_plot(tests, "pt", "true pT", PT_TITLE, first.pt, pt_edges(first.pt))]
+    edges = pt_edges(first.pt)
+    if is_wide(edges):
+        edges = np.geomspace(edges[0], edges[-1], _BINS + 1)
+    plots = [_resolution_plot(tests, "pt", "true pT", PT_TITLE, first.pt, edges)]
     if first.eta is not None and np.isfinite(first.eta).any():
         eta = np.abs(first.eta)
-        edges = np.linspace(*value_range(eta[np.isfinite(eta)]), _ETA_BINS + 1)
+        edges = np.linspace(*value_range(eta[np.isfinite(eta)]), _BINS + 1)
         plots.append(_resolution_plot(tests, "eta", "true |η|", "True |η|", eta, edges))
     return plots
 

@@ -25,10 +25,10 @@ class Source:
 
 SOURCES = {
     "simulated": Source(
-        "Simulation (qgnn's own tracks)",
+        "Simulation: tracks simulated by qgnn",
         "Measured on tracks simulated by qgnn. These figures cannot be compared with results on CMS's data.",
     ),
-    "cms": Source("Simulation (CMS muon dataset)", "Measured on the CMS muon dataset, whose tracks CMS simulated."),
+    "cms": Source("Simulation: the CMS muon dataset", "Measured on the CMS muon dataset, whose tracks CMS simulated."),
     "file": Source("Tracks from the user's file", "Measured on tracks from the user's file."),
 }
 _SUFFIXES = (".png", ".pdf", ".csv")
@@ -104,6 +104,9 @@ def _figure(plot: Plot, source: str) -> Figure:
     plot.draw(axes)
     if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
         axes.legend()
+    if legend := axes.get_legend():
+        # A long name must not squeeze the plot.
+        legend.set_in_layout(False)
     # No experiment's name leads the label: nothing here is an official result.
     axes.set_title("Private Work", loc="left", fontsize="small", fontweight="bold", fontstyle="italic")
     axes.set_title(SOURCES[source].label, loc="right", fontsize="x-small")

@@ -158,8 +158,8 @@ def working_point(
         cut = efficient_cut(pt, estimate, threshold)
     passes, rate = estimate >= cut, relative_rate(pt, estimate, cut)
     return WorkingPoint(
-        threshold,
-        cut,
+        float(threshold),
+        float(cut),
         efficiency=_mean(passes[_in_window(pt, threshold)]),
         rate=rate,
         rate_over_perfect=_ratio(rate, relative_rate(pt, pt, threshold)),

@@ -10,6 +10,7 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from qgnn.evaluation.figures import Plot
+from qgnn.evaluation.plotting import aspect_for_lines, column, label_lines
 from qgnn.graphs.definitions import GRAPHS
 from qgnn.models.presets import Architecture
 
@@ -17,9 +18,7 @@ _NODE_RADIUS = 0.14
 
 
 def learning_curves(history: Sequence[Mapping[str, Any]], best_epoch: int | None) -> Plot:
-    epochs, loss, val_loss, val_mae = (
-        np.array([line[key] for line in history], float) for key in ("epoch", "loss", "val_loss", "val_mae")
-    )
+    epochs, loss, val_loss, val_mae = (column(history, key) for key in ("epoch", "loss", "val_loss", "val_mae"))
     quantised = [line["epoch"] for line in history if line["quantised"]]
     style: dict[str, Any] = {"marker": "o" if len(history) <= 40 else None}
 
@@ -62,17 +61,6 @@ def saturation_plot(saturation: Mapping[str, float]) -> Plot:
     return Plot("saturation", caption, rows, draw, aspect=aspect_for_lines(len(rows)))
 
 
-def label_lines(axes: Axes, labels: Sequence[str]) -> None:
-    """Name the lines at y = 0, 1, ... from the top down."""
-    axes.set_yticks(range(len(labels)), labels, fontsize=16)
-    axes.set_ylim(len(labels) - 0.4, -0.6)
-    axes.tick_params(axis="y", which="both", length=0)
-
-
-def aspect_for_lines(lines: int) -> float:
-    return max(1, 0.15 + lines / 32)
-
-
 def graph_drawing(architecture: Architecture) -> Plot:
     graph = GRAPHS[architecture.graph]
     edges = graph.edges(architecture.edges)
@@ -97,8 +85,8 @@ def graph_drawing(architecture: Architecture) -> Plot:
         axes.text(0, -1.9, textwrap.fill(_layers(architecture), 60), ha="center", va="bottom", fontsize=17)
 
     caption = f"The graph “{architecture.graph}”: {graph.about}."
-    if edges:
-        caption += f" {len(edges)} edges; a red one runs one way only."
+    if any((receiver, sender) not in edges for sender, receiver in edges):
+        caption += " A red edge runs one way only."
     if graph.edge_attributes:
         caption += f" An edge from s to t carries {', '.join(graph.edge_attributes).format(s='s', t='t')}."
     rows = [

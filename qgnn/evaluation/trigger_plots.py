@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from qgnn.errors import QgnnError
 from qgnn.evaluation import metrics
-from qgnn.evaluation.bins import PT_TITLE, binned_rows, draw_bins, pt_edges, series_style
+from qgnn.evaluation.plotting import PT_TITLE, binned_rows, draw_bins, pt_edges, series_style
 from qgnn.evaluation.report import Note, Part, Plot, Table
 from qgnn.evaluation.thresholds import MAIN_THRESHOLD
 from qgnn.training.runs import Estimates, Run
@@ -152,7 +152,7 @@ def _rate_plot(triggers: Mapping[str, Trigger], thresholds: Sequence[float], ref
         axes.axhline(1, color="grey", linewidth=1)
         for number, ratio in enumerate(ratios.values()):
             axes.plot(thresholds, ratio, **series_style(number))
-        axes.set(xlabel="Threshold [GeV]", ylabel=f"/ {reference or 'perfect'}")
+        axes.set(xlabel="Threshold [GeV]", ylabel=f"÷ {reference or 'perfect'}")
         axes.margins(y=0.2)
 
     rows = [

@@ -1,4 +1,7 @@
+import csv
+import html
 import json
+import re
 
 import numpy as np
 import pytest
@@ -46,3 +49,23 @@ def make_run(tmp_path):
         return open_run(folder)
 
     return make
+
+
+@pytest.fixture
+def read_csv():
+    def read(path):
+        with path.open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+
+    return read
+
+
+@pytest.fixture
+def page_text():
+    """What a folder's report says, without its markup."""
+
+    def read(folder):
+        page = (folder / "report.html").read_text(encoding="utf-8")
+        return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+
+    return read

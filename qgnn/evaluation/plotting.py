@@ -1,5 +1,6 @@
-"""Bins for plots, and binned figures as rows and as points."""
+"""What the plots share: bins, axes and the look of a series."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -36,13 +37,29 @@ def binned_rows(quantity: str, edges: np.ndarray, binned: Any, **shared: Any) ->
 
 
 def draw_bins(axes: Axes, edges: np.ndarray, values: np.ndarray, **style: Any) -> None:
-    """A point for each bin, with a bar across the bin."""
+    """A point for each bin, with a bar across the bin and a thin line to guide the eye."""
     low, high = edges[:-1], edges[1:]
     centres = np.sqrt(low * high) if axes.get_xscale() == "log" else (low + high) / 2
-    axes.errorbar(centres, values, xerr=[centres - low, high - centres], linestyle="none", elinewidth=1.5, **style)
+    axes.errorbar(centres, values, xerr=[centres - low, high - centres], elinewidth=1.5, linewidth=0.8, **style)
     axes.set_xlim(edges[0], edges[-1])
 
 
 def series_style(number: int) -> dict[str, Any]:
     """The colour and marker of a plot's `number`th series. The markers outlast the style's six colours."""
     return {"color": f"C{number}", "marker": "os^vDPX"[number % 7]}
+
+
+def column(rows: Sequence[Mapping[str, Any]], key: str) -> np.ndarray:
+    """One column of numbers, with NaN, which is not drawn, for `None`."""
+    return np.array([row[key] for row in rows], float)
+
+
+def label_lines(axes: Axes, labels: Sequence[str]) -> None:
+    """Name the lines at y = 0, 1, ... from the top down."""
+    axes.set_yticks(range(len(labels)), labels, fontsize=16)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", which="both", length=0)
+
+
+def aspect_for_lines(lines: int) -> float:
+    return max(1, 0.15 + lines / 32)

@@ -1,0 +1,60 @@
+"""One model over several seeds: a line of a table."""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qgnn.training.runs import Run
+from qgnn.training.settings import Settings
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished comparison or reproduction: the lines of its CSV, the page, and what the numbers were measured on."""
+
+    rows: list[dict[str, Any]]
+    report: Path
+    source: str
+
+
+@dataclass(frozen=True)
+class Series:
+    """The finished runs of one model, by rising seed, and a sentence on each seed that diverged."""
+
+    name: str
+    settings: Settings
+    runs: Sequence[Run]
+    diverged: Sequence[str] = ()
+
+    def scores(self) -> dict[str, Any]:
+        """Means over the finished seeds, and the size of the model. `None` stands for what is unknown."""
+        return {
+            **mean_and_spread("mae", [run.metrics["mae"] for run in self.runs]),
+            "val_mae": self._mean("val_mae"),
+            **{key: self._largest(key) for key in ("params", "multiplications", "bit_operations")},
+            "seeds": len(self.runs),
+            "diverged": len(self.diverged),
+        }
+
+    def _mean(self, key: str) -> float | None:
+        return statistics.fmean(run.metrics[key] for run in self.runs) if self.runs else None
+
+    def _largest(self, key: str) -> int | None:
+        return max((run.metrics[key] for run in self.runs if run.metrics.get(key) is not None), default=None)
+
+
+def model_name(settings: Settings) -> str:
+    if not settings.architecture:
+        return settings.model
+    widths = "-".join(map(str, settings.layer_bits or [settings.bits]))
+    return f"{settings.model}, {widths} bits" if settings.bits else f"{settings.model}, float"
+
+
+def mean_and_spread(key: str, values: Sequence[float]) -> dict[str, float | None]:
+    """The spread is the sample standard deviation, which one value does not have."""
+    return {
+        key: statistics.fmean(values) if values else None,
+        f"{key}_std": statistics.stdev(values) if len(values) > 1 else None,
+    }

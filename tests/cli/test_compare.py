@@ -1,0 +1,63 @@
+import csv
+import json
+import signal
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+FLAGS = ["--model", "mlp", "--rows", "3000", "--epochs", "1", "--batch-size", "32", "--seeds", "2", "--bits", "3"]
+
+
+def test_a_stopped_comparison_goes_on_and_its_runs_can_be_compared_again(cli, tmp_path):
+    runs = tmp_path / "comparison/runs"
+    command = [Path(sys.executable).with_name("qgnn-compare"), *FLAGS]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as stopped:
+        assert any(line.startswith("Training 3 of 4") for line in stopped.stderr)
+        stopped.send_signal(signal.SIGSTOP)
+        try:
+            assert "Another command" in cli("qgnn-compare", *FLAGS, fails=True).stderr
+        finally:
+            stopped.kill()
+    finished = {path: path.stat().st_mtime_ns for path in runs.glob("float-*/*")}
+
+    result = json.loads(cli("qgnn-compare", *FLAGS, "--baselines", "constant", "--tolerance", 1e4, "--json").stdout)
+    assert finished == {path: path.stat().st_mtime_ns for path in runs.glob("float-*/*")}
+    assert (result["narrowest_bits"], result["source"]) == (3, "simulated")
+    with (tmp_path / "comparison/compare.csv").open() as file:
+        table = list(csv.DictReader(file))
+    assert [(row["bits"], row["model"]) for row in table] == [("float", "mlp"), ("3", "mlp"), ("", "constant")]
+    for row, stem in zip(table, ("float", "3bit", "constant"), strict=True):
+        maes = [json.loads((runs / f"{stem}-seed{seed}/metrics.json").read_text())["mae"] for seed in (0, 1)]
+        assert (float(row["mae"]), float(row["mae_std"])) == pytest.approx((sum(maes) / 2, statistics.stdev(maes)))
+    assert float(table[1]["ptq_change"]) == pytest.approx(float(table[1]["ptq_mae"]) - float(table[0]["mae"]))
+    assert float(table[1]["ptq_change"]) > 0, "three bits must cost a float model something"
+    assert (runs / "3bit-seed0/report.html").exists()
+
+    assert "other --filter" in cli("qgnn-compare", *FLAGS, "--filter", "none", fails=True).stderr
+    again = cli("qgnn-compare", *runs.glob("3bit-*"), "--out", "again").stdout
+    assert f"{float(table[1]['mae']):.4f} ± {float(table[1]['mae_std']):.4f}" in again
+    assert "simulated" in again
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--bits", 8, 1], "--bits takes a whole number from 2"),
+        (["--model", "tabnet"], "no quantised form"),
+        (["--seeds", 0], "--seeds"),
+        (["--tolerance", "nan"], "--tolerance"),
+        (["--thresholds", 22, 0], "--thresholds"),
+        (["--data", "absent.csv"], "absent.csv"),
+        (["absent"], "absent is not a run"),
+        (["run", "--epochs", 1], "Drop --epochs"),
+    ],
+)
+def test_mistakes_are_answered_before_anything_slow(cli, tmp_path, monkeypatch, flags, message):
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    lines = cli("qgnn-compare", *flags, fails=True).stderr.splitlines()
+    assert message in lines[-1]
+    assert not {"tensorflow", "matplotlib", "scipy", "pandas"} & {line.rpartition(" ")[2] for line in lines}
+    assert not list(tmp_path.iterdir())
