@@ -1,0 +1,40 @@
+"""The emulator library that CMSSW loads: a second copy of the C++, in a namespace of its own."""
+
+import re
+import shutil
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qgnn.errors import QgnnError
+from qgnn.hls.emulator import compile_and_compare
+from qgnn.hls.sources import write_sources
+from qgnn.hls.target import TOP, Target
+from qgnn.hls.tools import render
+
+if TYPE_CHECKING:
+    from qgnn.layers.program import Program
+
+
+def library_name(given: str | None, run_name: str) -> str:
+    name = given or "_".join(["QGNN", *re.findall("[A-Za-z0-9]+", run_name[:50]), "v1"])
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,63}_v[0-9]{1,6}", name):
+        raise QgnnError(f"{name!r} is not an emulator's name. Use letters, digits and _, ending as EMTFgnn_v1 does.")
+    return name
+
+
+def write_cmssw(
+    program: "Program", folder: Path, name: str, digest: str, words: np.ndarray, answers: np.ndarray
+) -> None:
+    """`digest` identifies the weights, so that two models differ in namespace even under one name."""
+    values = {"top": TOP, "name": name, "namespace": f"{name}_{digest[:12]}", "words": words.shape[1]}
+    with tempfile.TemporaryDirectory() as scratch:
+        write_sources(program, Path(scratch), Target(), namespace=values["namespace"])
+        compile_and_compare(Path(scratch), words, answers)
+        # CMSSW brings its own ap_types.
+        shutil.copytree(Path(scratch, "firmware"), folder / name / "NN", ignore=shutil.ignore_patterns("ap_types"))
+    render("cmssw_top.mk", folder / "Makefile", **values)
+    render("cmssw_model.mk", folder / name / "Makefile", **values)
+    render("cmssw_emulator.cpp", folder / name / "emulator.cpp", **values)

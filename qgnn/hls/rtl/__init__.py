@@ -1,0 +1,1 @@
+"""Pipelined Verilog through alkaid, simulated in Verilator and synthesised in Yosys."""

@@ -1,0 +1,58 @@
+"""The C++ and Tcl of an HLS project."""
+
+import contextlib
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qgnn.data import INPUT_COLUMNS
+from qgnn.hls.target import TOP, Target
+from qgnn.hls.tools import render
+
+if TYPE_CHECKING:
+    from qgnn.layers.program import Program
+
+
+def write_sources(
+    program: "Program",
+    folder: Path,
+    target: Target,
+    reuse_factor: int = 1,
+    strategy: str = "latency",
+    namespace: str | None = None,
+) -> None:
+    from hls4ml.utils.config import create_config
+
+    from qgnn.hls.plugin.lowering import to_hls4ml
+    from qgnn.layers.program import Dense
+
+    config = create_config(
+        str(folder),
+        TOP,
+        "Vitis",
+        part=target.part,
+        clock_period=target.clock_ns,
+        namespace=namespace,
+        write_weights_txt=False,
+    )
+    # A dense layer's products are one array, and HLS cannot pipeline it unless it may split all of it.
+    config["MaximumSize"] = max([4096, *(node.kernel.size for node in program.nodes if isinstance(node, Dense))])
+    config["HLSConfig"] = {
+        "Model": {
+            "Precision": "fixed<16,6>",  # hls4ml wants a default, which no value gets.
+            "Strategy": strategy,
+            "ReuseFactor": reuse_factor,
+            "PipelineStyle": "pipeline",
+            "PipelineInterval": reuse_factor,
+        }
+    }
+    with contextlib.redirect_stdout(io.StringIO()):
+        to_hls4ml(program, config).write()
+    # These serve hls4ml's own Python bridge, and name the folder that the project was written in.
+    for unused in ("hls4ml_config.yml", "build_lib.sh", f"{TOP}_bridge.cpp"):
+        (folder / unused).unlink()
+    values = {"top": TOP, "words": len(INPUT_COLUMNS), "namespace": namespace}
+    render("emulate.cpp", folder / "emulate.cpp", **values)
+    # hls4ml's test bench prints the results but passes whatever they are.
+    render("test_bench.cpp", folder / f"{TOP}_test.cpp", **values)
+    render("build_opt.tcl", folder / "build_opt.tcl")
