@@ -1,0 +1,138 @@
+"""Real worker processes and keras-tuner's protocol on loopback, with trials that cost nothing."""
+
+import importlib
+import os
+import socket
+import time
+from dataclasses import replace
+
+import pytest
+
+from qgnn.errors import QgnnError
+from qgnn.training.settings import Settings
+from tuning import Plan
+from tuning.cluster import Member, serving
+from tuning.pool import Pool
+from tuning.store import State
+from tuning.worker import Job
+
+# A job's `splits` reach its `score` untouched, so these take a folder in their place.
+SCORES = """
+import os, signal, time
+from qgnn.errors import Diverged
+
+def hang(settings, folder):
+    (folder / "hanging").write_text(str(os.getpid()))
+    time.sleep(600)
+
+def count_weights(settings, folder):
+    with (folder / "processes").open("a") as file:
+        print(os.getpid(), file=file)
+    if settings.head == (16, 11):
+        # Longer than the chief's patience, so only signs of life keep this trial with its worker.
+        time.sleep(4)
+        raise Diverged("NaN")
+    return sum(settings.head) + settings.epochs / 7
+
+def die(settings, folder):
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+MLP = Settings(model="mlp", head=(16, 11))
+
+
+@pytest.fixture
+def scores(tmp_path, monkeypatch):
+    (tmp_path / "cheap_scores.py").write_text(SCORES)
+    monkeypatch.syspath_prepend(tmp_path)
+    return importlib.import_module("cheap_scores")
+
+
+def tend(pool, until=lambda: False):
+    deadline = time.monotonic() + 600
+    while pool.tend() and not until():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_worker_takes_over_from_a_dead_one_and_is_renewed_on_the_way(bench, scores, tmp_path, caplog):
+    chief = bench(Plan(max_params=500, trials=3, worker_timeout=3), MLP, clock=time.monotonic).chief
+    job = Job(MLP, tmp_path, {}, scores.count_weights, trials_per_process=2)
+    with serving(chief, Member()) as member:
+        assert member.host == "127.0.0.1"
+        with Pool(replace(job, score=scores.hang), replace(member, name="doomed"), 1) as pool:
+            tend(pool, until=(tmp_path / "hanging").exists)
+        with Pool(job, replace(member, name="survivor"), 1) as pool:
+            tend(pool)
+
+    first, *others = chief.state.trials
+    assert first.status == "diverged"
+    assert [trial.val_mae for trial in others] == [sum(trial.candidate.head) + 9 / 7 for trial in others]
+    assert len(others) == 2
+    assert not chief.has_workers
+    one, same, other = (tmp_path / "processes").read_text().split()
+    assert one == same != other
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(other), 0)
+
+
+def test_a_second_chief_cannot_share_a_port(bench):
+    chief = bench(Plan(max_params=500)).chief
+    with serving(chief, Member()) as member, pytest.raises(QgnnError, match="port is taken"), serving(chief, member):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({}, None),
+        ({"TUNER_ID": "chief", "ORACLE_PORT": "8000"}, Member("chief", "127.0.0.1", 8000)),
+        ({"TUNER_ID": "tuner1", "ORACLE_PORT": "8000", "ORACLE_IP": "::1"}, Member("tuner1", "[::1]", 8000)),
+        ({"TUNER_ID": "chief"}, QgnnError),
+        ({"ORACLE_IP": "127.0.0.1", "ORACLE_PORT": "8000"}, QgnnError),
+        ({"TUNER_ID": "chief", "ORACLE_PORT": "70000"}, QgnnError),
+    ],
+)
+def test_the_environment(monkeypatch, variables, expected):
+    for name, value in variables.items():
+        monkeypatch.setenv(f"KERASTUNER_{name}", value)
+    if expected is QgnnError:
+        with pytest.raises(QgnnError, match="KERASTUNER_ORACLE_PORT"):
+            Member.from_environment()
+    else:
+        assert Member.from_environment() == expected
+
+
+@pytest.mark.slow
+def test_a_worker_with_other_flags_is_refused_by_name(bench):
+    chief = bench(Plan(max_params=500), state=State({"--seed": 0})).chief
+    with (
+        serving(chief, Member()) as member,
+        Pool(Job(MLP, None, {"--seed": 1}), replace(member, name="worker"), 1) as pool,
+        pytest.raises(QgnnError, match="--seed is 0 there and 1 here"),
+    ):
+        tend(pool)
+    assert not chief.state.trials
+
+
+@pytest.mark.slow
+def test_a_worker_without_a_chief_gives_up():
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        member = Member("worker", *deaf.getsockname())
+        with (
+            Pool(Job(MLP, None, {}, seconds_to_wait_for_chief=1), member, 1) as pool,
+            pytest.raises(QgnnError, match="No chief answered"),
+        ):
+            tend(pool)
+
+
+@pytest.mark.slow
+def test_workers_that_keep_dying_end_the_search_with_the_cause(bench, scores):
+    chief = bench(Plan(max_params=500)).chief
+    with (
+        serving(chief, Member()) as member,
+        Pool(Job(MLP, None, {}, scores.die), replace(member, name="worker"), 1) as pool,
+        pytest.raises(QgnnError, match=r"5 times in a row \(Killed"),
+    ):
+        tend(pool)
+    assert [trial.status for trial in chief.state.trials] == ["crashed", "pending"]

@@ -1,0 +1,110 @@
+"""A search's report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from qgnn.evaluation.conditions import data_notes
+from qgnn.evaluation.report import Facts, Note, Part, Plot, Table, write_report
+from qgnn.training.settings import flag
+from tuning import store
+from tuning.trials import Trial, front, ranked
+
+if TYPE_CHECKING:
+    from tuning.search import Search
+
+_MAE = "Validation MAE [GeV]"
+_COSTS = {"params": "Parameters", "multiplications": "Multiplications"}
+_WIDE_RANGE = 3
+
+
+def write_search_report(search: "Search") -> None:
+    sections: dict[str, list[Part]] = {
+        "Winner": [*_winner(search), *data_notes(search.best)],
+        "Accuracy against cost": [_front_plot(search, cost) for cost in _COSTS],
+        "Trials": [
+            _progress_plot(search.trials),
+            Table(f"Every trial, best first, as in {store.TRIALS}.", _readable(search.trials)),
+        ],
+    }
+    write_report(search.path, f"Search {search.path.resolve().name}", search.best.data["source"], sections)
+
+
+def _winner(search: "Search") -> list[Part]:
+    metrics, plan = search.best.metrics, search.plan
+    caps = " and ".join(f"{flag('max_' + name)} {cap}" for name, cap in plan.caps.items())
+    facts = {"Test MAE [GeV]": metrics["mae"], _MAE: metrics["val_mae"]}
+    parts: list[Part] = [
+        Facts(facts | {title: metrics[cost] for cost, title in _COSTS.items()} | {"Bits": metrics["bits"]}),
+        Note(
+            f"Trial {search.winner.number} has the lowest validation MAE of {len(search.trials)} in a "
+            f"{plan.algorithm} search from {search.best.settings.model} under {caps}: {search.winner.candidate}. "
+            f"The figures above are from training it again in full, as the run {store.BEST}/, which has a report of "
+            "its own. No trial saw the test tracks."
+        ),
+    ]
+    if diverged := [str(trial.number) for trial in search.trials if trial.status == "diverged"]:
+        parts.append(Note(f"Trials that diverged and are not ranked: {', '.join(diverged)}.", warning=True))
+    return parts
+
+
+def _readable(trials: Sequence[Trial]) -> list[dict[str, Any]]:
+    return [
+        {
+            "Trial": trial.number,
+            _MAE: trial.status if trial.val_mae is None else trial.val_mae,
+            **{title: getattr(trial, cost) for cost, title in _COSTS.items()},
+            "Epochs": trial.epochs,
+            **{name.replace("_", " ").capitalize(): cell for name, cell in trial.candidate.cells().items()},
+        }
+        for trial in [*ranked(trials), *(trial for trial in trials if trial.status != "scored")]
+    ]
+
+
+def _front_plot(search: "Search", cost: str) -> Plot:
+    scored, best = ranked(search.trials), front(search.trials, cost)
+
+    def points(trials: Sequence[Trial]) -> np.ndarray:
+        return np.array([(getattr(trial, cost), trial.val_mae) for trial in trials]).T
+
+    def draw(axes: Axes) -> None:
+        for epochs, marker in zip(
+            sorted({trial.epochs for trial in scored}, reverse=True), "os^vDPX<>*hp", strict=False
+        ):
+            alike = [trial for trial in scored if trial.epochs == epochs]
+            axes.plot(*points(alike), marker, color="C0", alpha=0.6, label=f"{epochs}-epoch trials")
+        axes.plot(*points(best), color="C1", drawstyle="steps-post", label="Front")
+        axes.plot(*points([search.winner]), "*", color="C2", markersize=24, label="Winner")
+        if cap := search.plan.caps.get(cost):
+            axes.axvline(cap, color="grey", linestyle="--", label="Cap")
+        axes.set(xlabel=_COSTS[cost], ylabel=_MAE, yscale=_scale(scored))
+
+    rows = [trial.row() | {"on_front": trial in best} for trial in scored]
+    caption = f"Validation MAE against {_COSTS[cost].lower()}. On the front, no cheaper trial is as accurate."
+    return Plot(f"mae_against_{cost}", caption, rows, draw)
+
+
+def _progress_plot(trials: Sequence[Trial]) -> Plot:
+    scored = [trial for trial in trials if trial.status == "scored"]
+    numbers, scores = [trial.number for trial in scored], np.array([trial.val_mae for trial in scored])
+    lowest = np.minimum.accumulate(scores)
+
+    def draw(axes: Axes) -> None:
+        axes.plot(numbers, scores, "o", label="Trials")
+        axes.plot(numbers, lowest, drawstyle="steps-post", label="Best so far")
+        axes.set(xlabel="Trial", ylabel=_MAE, yscale=_scale(scored))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+    rows = [
+        {"trial": trial.number, "val_mae": trial.val_mae, "best_so_far": best}
+        for trial, best in zip(scored, lowest.tolist(), strict=True)
+    ]
+    return Plot("progress", "A best score that is still falling calls for more --trials.", rows, draw)
+
+
+def _scale(trials: Sequence[Trial]) -> str:
+    scores = np.array([trial.val_mae for trial in trials])
+    return "log" if scores.max() > _WIDE_RANGE * scores.min() > 0 else "linear"

@@ -1,0 +1,124 @@
+"""A process that trains a few trials and ends, since TensorFlow never frees what it has compiled."""
+
+import math
+import os
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+from qgnn.data import Splits
+from qgnn.errors import Diverged, QgnnError
+from qgnn.quiet import load_tensorflow
+from qgnn.training.settings import Settings
+from tuning.cluster import Member
+from tuning.plan import require_same
+
+_POLL_SECONDS = 1
+
+
+class Exit(IntEnum):
+    FINISHED = 0
+    RETIRED = 10
+    REFUSED = 11
+    """The last line on standard error is a message for the user."""
+
+
+def validation_mae(settings: Settings, splits: Splits) -> float:
+    from qgnn.training import fit
+
+    return fit(settings, splits, progress=False).val_mae
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a worker is started with. `flags` must match the chief's."""
+
+    settings: Settings
+    splits: Splits
+    flags: dict[str, Any]
+    score: Callable[[Settings, Splits], float] = validation_mae
+    trials_per_process: int = 8
+    seconds_to_wait_for_chief: float = 600
+
+
+def work(job: Job, member: Member) -> Exit:
+    import grpc
+    from keras_tuner.src.distribute import oracle_client
+
+    oracle_client.TIMEOUT = job.seconds_to_wait_for_chief
+    try:
+        return _take_trials(job, member, oracle_client.OracleClient(None))
+    except grpc.RpcError as error:
+        if error.code() != grpc.StatusCode.DEADLINE_EXCEEDED:
+            raise
+        raise QgnnError(
+            f"No chief answered at {member.address} for {job.seconds_to_wait_for_chief:g} s. "
+            "Start it, or check the KERASTUNER_ variables; the search may also be over."
+        ) from None
+
+
+def _take_trials(job: Job, member: Member, chief: Any) -> Exit:
+    from tuning import protocol
+
+    trained = 0
+    while trained < job.trials_per_process:
+        owner = f"The chief at {member.address}"
+        require_same(job.flags, protocol.unpack(chief.get_space()), owner, "Give every process the same flags.")
+        message = chief.create_trial(member.name)
+        if message.status == "STOPPED":
+            return Exit.FINISHED
+        if message.status == "IDLE":
+            time.sleep(_POLL_SECONDS)
+            continue
+        candidate, epochs = protocol.read_assignment(message)
+        start, val_mae = time.monotonic(), math.nan
+        with _showing_life(chief, message.trial_id), suppress(Diverged):
+            val_mae = job.score(replace(candidate.applied_to(job.settings), epochs=epochs), job.splits)
+        chief.end_trial(protocol.answer(message, val_mae, time.monotonic() - start))
+        trained += 1
+    return Exit.RETIRED
+
+
+@contextmanager
+def _showing_life(chief: Any, trial_id: str) -> Iterator[None]:
+    import grpc
+
+    def beat() -> None:
+        while not ended.wait(_POLL_SECONDS):
+            with suppress(grpc.RpcError):
+                chief.get_trial(trial_id)
+
+    ended = threading.Event()
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+
+
+def _end_with_parent() -> None:
+    """The pipe closes however the parent ends, so no worker is left behind."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(Exit.FINISHED)
+
+
+def main() -> None:
+    """Run the member and the job that the parent process writes to standard input."""
+    member, job = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    os.environ.update(member.environment)
+    load_tensorflow()
+    try:
+        code = work(job, member)
+    except QgnnError as error:
+        sys.stderr.write(f"\n{' '.join(str(error).splitlines())}\n")
+        code = Exit.REFUSED
+    sys.stderr.flush()
+    # Unloading TensorFlow takes a second or two, and there is nothing to save.
+    os._exit(code)
