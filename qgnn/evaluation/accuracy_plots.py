@@ -100,6 +100,8 @@ def _resolution_plot(
 
     rows = [row for name, curve in curves.items() for row in binned_rows(quantity, edges, curve, model=name)]
     caption = f"Resolution and bias against {words}: half the 16–84% range, and the median, of estimate / pT − 1."
+    if any((curve.bias < -0.5).any() for curve in curves.values()):
+        caption += " Where the bias nears −100%, the estimates have levelled off, and a small width is no merit."
     return Plot(f"resolution_{quantity}", caption, rows, draw_widths, draw_biases)
 
 

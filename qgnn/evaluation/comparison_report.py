@@ -22,7 +22,8 @@ from qgnn.files import write_csv
 TABLE = "compare.csv"
 _CAPTION = (
     "On test tracks: the mean over seeds ± their standard deviation. "
-    "The change from float, in GeV, has a standard error that pairs the tracks and includes the seeds' scatter."
+    "The change from float, in GeV, has a standard error that pairs the tracks and, given several seeds, "
+    "includes their scatter."
 )
 
 
@@ -83,8 +84,8 @@ def _bits_plot(rows: Sequence[Mapping[str, Any]]) -> Plot:
 
     def draw(axes: Axes) -> None:
         for number, (label, key, widths) in enumerate(curves):
-            points = [column(widths, name) for name in ("bits", key, f"{key}_std")]
-            axes.errorbar(*points, label=label, capsize=5, **series_style(number))
+            bits, mae, spreads = (column(widths, name) for name in ("bits", key, f"{key}_std"))
+            axes.errorbar(bits, mae, spreads, label=label, capsize=5, **series_style(number))
         for number, row in enumerate(floats, len(curves)):
             axes.axhline(row["mae"], color=f"C{number}", linestyle="--", label=row["name"])
             spread = row["mae_std"] or 0

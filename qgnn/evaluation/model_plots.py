@@ -27,7 +27,7 @@ def learning_curves(history: Sequence[Mapping[str, Any]], best_epoch: int | None
         axes.plot(epochs, val_loss, label="Validation", **style)
         if quantised:
             axes.axvspan(quantised[0] - 0.5, quantised[-1] + 0.5, color="C4", alpha=0.15, label="Quantised")
-        if best_epoch in epochs:
+        if best_epoch is not None:
             axes.axvline(best_epoch, color="black", linestyle=":", linewidth=1.5, label="Weights kept")
         axes.set_ylabel("Loss")
         losses = np.concatenate([loss, val_loss])
@@ -78,10 +78,10 @@ def graph_drawing(architecture: Architecture) -> Plot:
             if sender == receiver:
                 axes.add_patch(Circle(places[sender] * (1 - _NODE_RADIUS), _NODE_RADIUS, fill=False, linewidth=2))
             else:
-                ends = {"patchA": circles[sender], "patchB": circles[receiver]}
-                colour = "black" if (receiver, sender) in edges else "C2"
-                style = {"arrowstyle": "-|>", "mutation_scale": 24, "linewidth": 2, "color": colour}
-                axes.add_patch(FancyArrowPatch(places[sender], places[receiver], **ends, **style))
+                ends: dict[str, Any] = {"patchA": circles[sender], "patchB": circles[receiver]}
+                arrow = FancyArrowPatch(places[sender], places[receiver], arrowstyle="-|>", mutation_scale=24, **ends)
+                arrow.set(linewidth=2, color="black" if (receiver, sender) in edges else "C2")
+                axes.add_patch(arrow)
         axes.text(0, -1.9, textwrap.fill(_layers(architecture), 60), ha="center", va="bottom", fontsize=17)
 
     caption = f"The graph “{architecture.graph}”: {graph.about}."
@@ -103,7 +103,7 @@ def _write_beside(axes: Axes, x: float, y: float, features: Sequence[str]) -> No
         place, align = (x, y + np.copysign(gap, y)), {"ha": "center", "va": "bottom" if y > 0 else "top"}
     else:
         place, align = (x + np.copysign(gap, x), y), {"ha": "right" if np.signbit(x) else "left", "va": "center"}
-    axes.annotate("\n".join(features), place, fontsize=15, **align)
+    axes.annotate("\n".join(features), place, fontsize=15).set(**align)
 
 
 def _layers(architecture: Architecture) -> str:

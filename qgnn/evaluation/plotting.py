@@ -62,4 +62,4 @@ def label_lines(axes: Axes, labels: Sequence[str]) -> None:
 
 
 def aspect_for_lines(lines: int) -> float:
-    return max(1, 0.15 + lines / 32)
+    return max(0.6, 0.25 + lines / 32)

@@ -76,7 +76,7 @@ def _mae_plot(filter: str, lines: Mapping[str, Mapping[str, Any]]) -> Plot:
     def draw(axes: Axes) -> None:
         for number, (key, label) in enumerate({"mae": "qgnn", "published_mae": "Published"}.items()):
             if key in rows[0]:
-                style = {"linestyle": "none", "label": label if "published_mae" in rows[0] else None}
+                style: dict[str, Any] = {"linestyle": "none", "label": label if "published_mae" in rows[0] else None}
                 errors = column(rows, f"{key}_std")
                 axes.errorbar(column(rows, key), np.arange(len(rows)), xerr=errors, **style, **series_style(number))
         if rows[-1]["mae"] > 4 * rows[0]["mae"] > 0:

@@ -1,6 +1,6 @@
 """The report of one run."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from qgnn.evaluation.accuracy_plots import heat_map, residual_plot, resolution_plots
@@ -16,7 +16,7 @@ from qgnn.training.runs import Run
 def write_run_report(run: Run, thresholds: Iterable[float] = THRESHOLDS) -> Path:
     """Write, or write again, the run's `report.html` and `figures/`, with turn-on curves at `thresholds` in GeV."""
     name, test = model_name(run.settings), run.estimates("test")
-    sections = {
+    sections: dict[str, Sequence[Part]] = {
         "Summary": _summary(run),
         "Accuracy": [residual_plot(test), heat_map(test), *resolution_plots({name: test})],
         "Trigger": trigger_parts({name: run}, checked_thresholds(thresholds)),

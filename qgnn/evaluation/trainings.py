@@ -13,7 +13,7 @@ from qgnn.evaluation.fresh_process import call_in_fresh_process
 from qgnn.evaluation.series import Series
 from qgnn.files import damaged, read_json, staged, write_json
 from qgnn.quiet import load_tensorflow
-from qgnn.training.runs import METRICS, RUNS, Run, open_run
+from qgnn.training.runs import METRICS, REPORT, RUNS, Run, open_run
 from qgnn.training.settings import Settings
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 SEEDS = 3
 DIVERGED = "diverged.json"
 _MOST_SEEDS = 100
-_TRAININGS_PER_PROCESS = 12
-"""TensorFlow never frees what it has compiled."""
+_TRAININGS_PER_PROCESS = 8
+"""TensorFlow never frees what it has compiled, about 120 MB for each training of a small graph network."""
 
 _log = logging.getLogger(__name__)
 
@@ -51,12 +51,18 @@ class _Training:
     folder: Path
 
     @property
+    def is_first_seed(self) -> bool:
+        return self.settings.seed == self.plan.settings.seed
+
+    @property
     def missing_widths(self) -> list[int]:
         return [bits for bits in self.plan.quantise_after if not _after_training(self.folder, bits).exists()]
 
     @property
     def is_done(self) -> bool:
-        return (self.folder / DIVERGED).exists() or ((self.folder / METRICS).exists() and not self.missing_widths)
+        files = (METRICS, REPORT) if self.is_first_seed else (METRICS,)
+        is_whole = all((self.folder / name).exists() for name in files) and not self.missing_widths
+        return is_whole or (self.folder / DIVERGED).exists()
 
 
 def train_series(plans: Sequence[Plan], tracks: "Tracks", folder: Path) -> list[Series]:
@@ -104,8 +110,7 @@ def _train_each(trainings: Sequence[tuple[int, _Training]], total: int, tracks: 
 def _train(training: _Training, tracks: "Tracks") -> None:
     from qgnn.evaluation.scoring import train
 
-    is_first_seed = training.settings == training.plan.settings
-    run = train(training.settings, training.folder, tracks=tracks, report=is_first_seed)
+    run = train(training.settings, training.folder, tracks=tracks, report=training.is_first_seed)
     for bits in training.missing_widths:
         _quantise_after_training(run, bits, tracks)
 

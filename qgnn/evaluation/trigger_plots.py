@@ -48,7 +48,8 @@ def main_working_point_note() -> Note:
     return Note(
         f"For the figures at {MAIN_THRESHOLD:g} GeV and 90% efficiency, the cut is the 10th percentile of the estimate "
         f"among the test muons of {low:g}–{high:g} GeV. The rate weights each muon by 1/pT, and the plateau is the "
-        f"share kept of the muons above {metrics.plateau_start(MAIN_THRESHOLD):g} GeV."
+        f"share kept of the muons above {metrics.plateau_start(MAIN_THRESHOLD):g} GeV. Few muons set the cut, so on a "
+        "small sample a difference of a few percent in rate can be chance."
     )
 
 

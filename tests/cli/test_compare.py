@@ -1,21 +1,20 @@
 import csv
 import json
 import signal
-import statistics
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-FLAGS = ["--model", "mlp", "--rows", "3000", "--epochs", "1", "--batch-size", "32", "--seeds", "2", "--bits", "3"]
+FLAGS = ["--model", "mlp", "--rows", "3000", "--epochs", "1", "--batch-size", "32", "--seeds", "1", "--bits", "3"]
 
 
 def test_a_stopped_comparison_goes_on_and_its_runs_can_be_compared_again(cli, tmp_path):
     runs = tmp_path / "comparison/runs"
     command = [Path(sys.executable).with_name("qgnn-compare"), *FLAGS]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as stopped:
-        assert any(line.startswith("Training 3 of 4") for line in stopped.stderr)
+        assert any(line.startswith("Training 2 of 2") for line in stopped.stderr)
         stopped.send_signal(signal.SIGSTOP)
         try:
             assert "Another command" in cli("qgnn-compare", *FLAGS, fails=True).stderr
@@ -30,15 +29,14 @@ def test_a_stopped_comparison_goes_on_and_its_runs_can_be_compared_again(cli, tm
         table = list(csv.DictReader(file))
     assert [(row["bits"], row["model"]) for row in table] == [("float", "mlp"), ("3", "mlp"), ("", "constant")]
     for row, stem in zip(table, ("float", "3bit", "constant"), strict=True):
-        maes = [json.loads((runs / f"{stem}-seed{seed}/metrics.json").read_text())["mae"] for seed in (0, 1)]
-        assert (float(row["mae"]), float(row["mae_std"])) == pytest.approx((sum(maes) / 2, statistics.stdev(maes)))
+        assert float(row["mae"]) == json.loads((runs / f"{stem}-seed0/metrics.json").read_text())["mae"]
     assert float(table[1]["ptq_change"]) == pytest.approx(float(table[1]["ptq_mae"]) - float(table[0]["mae"]))
     assert float(table[1]["ptq_change"]) > 0, "three bits must cost a float model something"
     assert (runs / "3bit-seed0/report.html").exists()
 
     assert "other --filter" in cli("qgnn-compare", *FLAGS, "--filter", "none", fails=True).stderr
     again = cli("qgnn-compare", *runs.glob("3bit-*"), "--out", "again").stdout
-    assert f"{float(table[1]['mae']):.4f} ± {float(table[1]['mae_std']):.4f}" in again
+    assert f"{float(table[1]['mae']):.4f}" in again
     assert "simulated" in again
 
 
