@@ -28,30 +28,34 @@ class Quantiser:
     def __init__(self, layer: keras.Layer, name: str, role: Role, channels: int, bits: int) -> None:
         self.role = role
         self.codes = Word(bits, signed=role != "relu")
-        if self.codes.signed:
-            self.qkeras = qkeras.quantized_bits(bits, bits - 1, alpha=1)
-        else:
-            self.qkeras = qkeras.quantized_relu(bits, bits)
+        self.qkeras = qkeras.quantized_bits(bits, bits - self.codes.signed, keep_negative=self.codes.signed, alpha=1)
         first = keras.initializers.Constant(_FIRST_RANGE[role] / (self.codes.high + 1))
         shape = (1 if role in ("input", "bias") else channels,)
         self.step = layer.add_weight(name=f"{name}_step", shape=shape, initializer=first, trainable=False)
 
-    def __call__(self, x: Any, digits: int | None = None) -> Any:
-        step = ops.cast(ops.reshape(self.step, (-1,) + (1,) * (len(x.shape) - 1)), x.dtype)
-        scaled = x * (1 / step)
-        if x.dtype == "float64":
-            # QKeras computes in float32, which would round a wide sum twice. It gets whole numbers instead.
-            whole = ops.round(ops.clip(scaled, self.codes.low, self.codes.high))
-            scaled = scaled - ops.stop_gradient(scaled) + ops.stop_gradient(whole)
-        elif self.role in ("input", "signed"):
-            # quantized_bits lets gradients through where it saturates, which suits weights alone.
-            scaled = ops.clip(scaled, self.codes.low, self.codes.high)
-        codes = ops.cast(self.qkeras(scaled), x.dtype)
+    def __call__(self, rows: list[Any], digits: int | None = None) -> list[Any]:
+        """Quantise tensors of one shape. Gradients pass unchanged, but not through a saturated activation."""
+        step = ops.cast(ops.reshape(self.step, (-1,) + (1,) * (len(rows[0].shape) - 1)), rows[0].dtype)
+        inverse, low, high = 1 / step, self.codes.low * step, self.codes.high * step
+
+        @ops.custom_gradient
+        def quantise(x: Any) -> tuple[Any, Any]:
+            def gradient(upstream: Any) -> Any:
+                # A weight must be free to outgrow its range, so that the next calibration widens it.
+                return upstream if self.role in ("kernel", "bias") else ops.where((x > low) & (x < high), upstream, 0)
+
+            return self._codes(x * inverse, digits) * step, gradient
+
+        return [quantise(row) for row in rows]
+
+    def _codes(self, steps: Any, digits: int | None) -> Any:
         if digits:
             allowed = _few_digit_codes(self.codes.bits, digits)
-            nearest = ops.argmin(ops.abs(scaled[..., None] - allowed), axis=-1)
-            codes = codes + ops.stop_gradient(ops.take(allowed, nearest) - codes)
-        return codes * step
+            return ops.take(allowed, ops.searchsorted((allowed[1:] + allowed[:-1]) / 2, steps))
+        if steps.dtype == "float64":
+            # The same rule as QKeras's, which computes in float32 and so would round a wide sum twice.
+            return ops.round(ops.clip(steps, self.codes.low, self.codes.high))
+        return self.qkeras(steps)
 
     def follow(self, x: Any) -> None:
         """Keep one training batch within range, and within a factor of four of filling it."""

@@ -36,12 +36,14 @@ class TensorArithmetic(Arithmetic):
         self.training = training
         self.dtype = "float64" if self.quantised and not training else "float32"
 
+    # The casts are on the inside, so that XLA cancels one layer's `pack` against the next one's `unpack`.
     def unpack(self, tensor: Any) -> Value:
-        tensor = ops.cast(tensor, self.dtype)
-        return [ops.transpose(tensor)] if len(tensor.shape) == 2 else ops.unstack(ops.transpose(tensor, (1, 2, 0)))
+        rows = [ops.transpose(tensor)] if len(tensor.shape) == 2 else ops.unstack(ops.transpose(tensor, (1, 2, 0)))
+        return [ops.cast(row, self.dtype) for row in rows]
 
     def pack(self, x: Value, rank: int) -> Any:
-        return ops.cast(ops.transpose(x[0]) if rank == 2 else ops.transpose(ops.stack(x), (2, 0, 1)), "float32")
+        rows = [ops.cast(row, "float32") for row in x]
+        return ops.transpose(rows[0]) if rank == 2 else ops.transpose(ops.stack(rows), (2, 0, 1))
 
     def shape(self, x: Value) -> tuple[int, int]:
         return len(x), x[0].shape[0]
@@ -91,15 +93,16 @@ class TensorArithmetic(Arithmetic):
 
     def round(self, x: Value, to: Word | Range, rounding: Rounding = "even") -> Value:
         whole = ops.round if rounding == "even" else ops.floor
+        limits = zip(*(self._columns(part, x) for part in (to.low, to.high, to.step, 1 / to.step)), strict=True)
         rounded = []
-        for row, low, high, step in zip(x, *(self._columns(v, x) for v in (to.low, to.high, to.step)), strict=True):
-            clipped = ops.minimum(ops.maximum(row, low), high)
-            rounded.append(_straight_through(clipped, whole(clipped * (1 / step)) * step))
+        for row, (low, high, step, inverse) in zip(x, limits, strict=True):
+            clipped = ops.clip(row, low, high)
+            rounded.append(_straight_through(clipped, whole(clipped * inverse) * step))
         return rounded
 
     def quantise(self, x: Value, name: str, role: Role, bits: int) -> Value:
         self._observe(name, x)
-        return [self.layer.quantisers[name](row) for row in x]
+        return self.layer.quantisers[name](x)
 
     def table(self, x: Value, lookup: Lookup) -> Value:
         smooth = [lookup.function(ops, row) for row in self.narrow(x, lookup.domain)]
@@ -119,7 +122,7 @@ class TensorArithmetic(Arithmetic):
             by_output = ops.transpose(weight)
             self._observe(name, [by_output])
             digits = self.layer.digits if len(weight.shape) == 2 else None
-            weight = ops.transpose(self.layer.quantisers[name](by_output, digits))
+            weight = ops.transpose(self.layer.quantisers[name]([by_output], digits)[0])
         return ops.cast(weight, self.dtype)
 
     def _observe(self, name: str, x: Value) -> None:
@@ -137,6 +140,7 @@ class TensorArithmetic(Arithmetic):
         return ops.unstack(tensor[..., None])
 
 
-def _straight_through(smooth: Any, exact: Any) -> Any:
-    """Exactly the value of `exact`, with the gradient of `smooth`."""
-    return ops.stop_gradient(exact) + (smooth - ops.stop_gradient(smooth))
+@ops.custom_gradient
+def _straight_through(smooth: Any, exact: Any) -> tuple[Any, Any]:
+    """The value of `exact`, with the gradient of `smooth`."""
+    return exact, lambda upstream: (upstream, None)

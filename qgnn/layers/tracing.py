@@ -11,6 +11,7 @@ from qgnn.data.columns import Word
 from qgnn.errors import QgnnError
 from qgnn.layers import program
 from qgnn.layers.arithmetic import Arithmetic, Range, Rounding
+from qgnn.layers.cost import ranges, width
 from qgnn.layers.program import Node, Program
 from qgnn.layers.quantiser import Role
 from qgnn.layers.tables import Lookup
@@ -131,6 +132,8 @@ def trace_layer(layer: keras.Layer, inputs: Sequence[Node], allow_float: bool = 
     from qgnn.layers.base import ArithmeticLayer
 
     if not isinstance(layer, ArithmeticLayer):
+        if node := _trace_stock(layer, inputs):
+            return node
         raise QgnnError(
             f"Layer {layer.name!r} ({type(layer).__name__}) cannot be turned into firmware. "
             "Build the model from the layers in qgnn.layers."
@@ -155,6 +158,23 @@ def trace(model: keras.Model, allow_float: bool = False) -> Program:
     if len(model.outputs) != 1:
         raise QgnnError(f"Firmware has one output, but the model has {len(model.outputs)}.")
     return Program(inputs, node_of(model.outputs[0]))
+
+
+def _trace_stock(layer: Any, inputs: Sequence[Node]) -> Node | None:
+    """The few layers of Keras's own that are exact between ours."""
+    ops, kind = Tracer(layer), type(layer)
+    if kind is keras.layers.Concatenate and layer.axis in (-1, len(layer.output.shape) - 1):
+        return ops.concatenate(*inputs)
+    if kind is keras.layers.Flatten and layer.data_format == "channels_last":
+        return ops.reshape(inputs[0], 1)
+    if kind is keras.layers.ReLU and layer.max_value is None and not layer.negative_slope and not layer.threshold:
+        return ops.relu(inputs[0])
+    if kind is keras.layers.Add and len({x.shape for x in inputs}) == 1:
+        total = reduce(ops.add, inputs)
+        # Keras adds in float32, which rounds a wider sum.
+        with np.errstate(all="ignore"):
+            return total if (width(ranges(Program((), total))[total]) <= 24).all() else None
+    return None
 
 
 def _positions(x: Node) -> np.ndarray:
