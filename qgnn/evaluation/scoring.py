@@ -14,7 +14,7 @@ import numpy as np
 
 from qgnn import __version__
 from qgnn.data import Splits, Tracks
-from qgnn.errors import QgnnError
+from qgnn.errors import Diverged, QgnnError
 from qgnn.files import is_vacant, locked, staged, write_json
 from qgnn.quiet import load_tensorflow
 from qgnn.training import runs
@@ -140,6 +140,8 @@ def _fit_and_score(folder: Path, settings: Settings, splits: Splits, data: dict[
         split = getattr(splits, name)
         columns = {"pt": split.pt, "eta": split.eta, "estimate": fitted.estimate(split.words)}
         arrays |= {f"{name}_{key}": values for key, values in columns.items() if values is not None}
+    if not np.isfinite(arrays["test_estimate"]).all():
+        raise Diverged("The trained model gives no finite pT for some test tracks. Try a lower --learning-rate.")
     metrics = {
         "model": settings.model,
         "bits": settings.bits,
@@ -171,5 +173,6 @@ def _measure(fitted: "Fitted", settings: Settings, splits: Splits) -> dict[str, 
         "tracks_per_second": fitted.tracks_per_second,
         "epochs": len(fitted.history),
         "best_epoch": fitted.best_epoch,
+        "diverged": fitted.diverged,
         "saturation": saturation(model, splits.validation.words[:_SATURATION_TRACKS]),
     }

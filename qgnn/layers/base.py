@@ -103,7 +103,17 @@ class ArithmeticLayer(keras.Layer):
     def quantised_weights(self) -> dict[str, np.ndarray]:
         """Each kernel and bias as the firmware holds it."""
         ops = TensorArithmetic(self)
-        return {name: np.asarray(ops.weight(name)) for name, array in self.arrays.items() if array.trainable}
+        return {name: np.asarray(ops.weight(name), float) for name, array in self.arrays.items() if array.trainable}
+
+    def settle(self, strength: Any) -> None:
+        """Move each kernel this share of the way to its quantised value.
+
+        A weight whose best value lies between two codes otherwise flips between them until training ends.
+        """
+        ops = TensorArithmetic(self)
+        for name, quantiser in self.quantisers.items():
+            if quantiser.role == "kernel":
+                self.arrays[name].assign_add(strength * (ops.weight(name) - self.arrays[name]))
 
     def get_config(self) -> dict[str, Any]:
         names = ("bits", "activation", "input_bits", "digits", "adaptive", "kernel_initializer")

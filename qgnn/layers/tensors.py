@@ -49,10 +49,10 @@ class TensorArithmetic(Arithmetic):
         return len(x), x[0].shape[0]
 
     def kernel(self, name: str, inputs: int, outputs: int) -> Any:
-        return self.weight(f"{name}_kernel")
+        return ops.cast(self.weight(f"{name}_kernel"), self.dtype)
 
     def bias(self, name: str, outputs: int) -> Any:
-        return self.weight(f"{name}_bias")
+        return ops.cast(self.weight(f"{name}_bias"), self.dtype)
 
     def stored(self, name: str, size: int, first: float) -> Any:
         return ops.cast(self.layer.arrays[name], self.dtype)
@@ -123,7 +123,7 @@ class TensorArithmetic(Arithmetic):
             self._observe(name, [by_output])
             digits = self.layer.digits if len(weight.shape) == 2 else None
             weight = ops.transpose(self.layer.quantisers[name]([by_output], digits)[0])
-        return ops.cast(weight, self.dtype)
+        return weight
 
     def _observe(self, name: str, x: Value) -> None:
         quantiser = self.layer.quantisers[name]

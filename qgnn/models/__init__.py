@@ -11,6 +11,7 @@ _LAZY = {
     "network_of": "whole",
     "estimate": "inference",
     "estimator": "inference",
+    "spektral_dataset": "for_spektral",
 }
 __getattr__ = exports(__name__, _LAZY)
 __all__ = ["MODELS", "NETWORKS", "Architecture", *_LAZY]

@@ -12,6 +12,9 @@ from qgnn.errors import QgnnError
 # Small enough for the cache; and one fixed shape is compiled once.
 _BATCH = 1024
 _BATCHES_PER_CALL = 32
+# Compiling takes as long as a few uncompiled calls on this many tracks.
+_UNCOMPILED_TRACKS = 20_000
+_UNCOMPILED_CALLS = 4
 
 
 def compiles_well(model: keras.Model) -> bool:
@@ -19,42 +22,56 @@ def compiles_well(model: keras.Model) -> bool:
     return not any(isinstance(layer, keras.Model) for layer in model.layers)
 
 
-def evaluator(model: keras.Model) -> Callable[[np.ndarray], np.ndarray]:
-    """A compiled function from (tracks, 31) words to a column for each of the model's outputs."""
-    width, columns = model.input.shape[-1], len(model.outputs)
+class Evaluator:
+    """Maps (tracks, 31) words to a column for each of the model's outputs, with its weights as they are at the time."""
 
-    @tf.function(jit_compile=compiles_well(model), autograph=False)
-    def run(batches: Any, count: Any) -> Any:
+    def __init__(self, model: keras.Model) -> None:
+        self.model = model
+        self._compiled = tf.function(self._batches, jit_compile=compiles_well(model), autograph=False)
+        # Only a quantised model gives the same bits compiled or not.
+        self._uncompiled_calls = _UNCOMPILED_CALLS if getattr(model.layers[-1], "bits", None) else 0
+
+    def __call__(self, words: np.ndarray) -> np.ndarray:
+        width = self.model.input.shape[-1]
+        if words.ndim != 2 or words.shape[1] != width:
+            raise QgnnError(f"The model takes (tracks, {width}) words, not {words.shape}. See qgnn.data.to_words.")
+        if np.isnan(words).any():
+            raise QgnnError("The words hold NaN. Leave out the tracks that lack a station.")
+        if self._uncompiled_calls and 0 < len(words) <= _UNCOMPILED_TRACKS:
+            self._uncompiled_calls -= 1
+            outputs = self._columns(words.astype(np.float32)).numpy()
+        else:
+            self._uncompiled_calls = 0
+            size = _BATCH * _BATCHES_PER_CALL
+            outputs = np.vstack(
+                [self._padded(words[start : start + size]) for start in range(0, len(words) or 1, size)]
+            )
+        # Adding zero turns -0.0, which firmware does not have, into 0.0.
+        return outputs + np.float32(0)
+
+    def _padded(self, words: np.ndarray) -> np.ndarray:
+        batches = np.zeros((_BATCHES_PER_CALL, _BATCH, words.shape[1]), np.float32)
+        batches.reshape(-1, words.shape[1])[: len(words)] = words
+        outputs = self._compiled(batches, np.int32([max(-(-len(words) // _BATCH), 1)]))
+        return outputs.numpy().reshape(-1, len(self.model.outputs))[: len(words)]
+
+    def _batches(self, batches: Any, count: Any) -> Any:
         def step(index: Any, outputs: Any) -> Any:
-            return index + 1, outputs.write(index, tf.concat(tf.nest.flatten(model(batches[index])), axis=1))
+            return index + 1, outputs.write(index, self._columns(batches[index]))
 
-        outputs = tf.TensorArray(tf.float32, _BATCHES_PER_CALL, element_shape=(_BATCH, columns))
+        outputs = tf.TensorArray(tf.float32, _BATCHES_PER_CALL, element_shape=(_BATCH, len(self.model.outputs)))
         return tf.while_loop(lambda index, _: index < count[0], step, (0, outputs), parallel_iterations=1)[1].stack()
 
-    def evaluate(words: np.ndarray) -> np.ndarray:
-        if np.ndim(words) != 2 or words.shape[1] != width:
-            raise QgnnError(f"The model takes (tracks, {width}) words, not {np.shape(words)}. See qgnn.data.to_words.")
-        estimates = np.empty((len(words), columns), np.float32)
-        for start in range(0, len(words), _BATCH * _BATCHES_PER_CALL):
-            part = words[start : start + _BATCH * _BATCHES_PER_CALL]
-            if np.isnan(part).any():
-                raise QgnnError("The words hold NaN. Leave out the tracks that lack a station.")
-            padded = np.zeros((_BATCH * _BATCHES_PER_CALL, width), np.float32)
-            padded[: len(part)] = part
-            outputs = run(padded.reshape(_BATCHES_PER_CALL, _BATCH, width), np.int32([-(-len(part) // _BATCH)]))
-            # Adding zero turns -0.0, which firmware does not have, into 0.0.
-            estimates[start : start + len(part)] = outputs.numpy().reshape(-1, columns)[: len(part)] + 0.0
-        return estimates
-
-    return evaluate
+    def _columns(self, words: Any) -> Any:
+        return tf.concat(tf.nest.flatten(self.model(words)), axis=1)
 
 
 def estimator(model: keras.Model) -> Callable[[np.ndarray], np.ndarray]:
-    """A compiled function from (tracks, 31) words to each track's pT in GeV."""
-    evaluate = evaluator(model)
-    return lambda words: evaluate(words)[:, 0]
+    """A fast function from (tracks, 31) words to each track's pT in GeV."""
+    evaluate = Evaluator(model)
+    return lambda words: evaluate(np.asarray(words))[:, 0]
 
 
 def estimate(model: keras.Model, words: np.ndarray) -> np.ndarray:
     """pT in GeV for each track. To run one model many times, keep its `estimator`."""
-    return estimator(model)(np.asarray(words))
+    return estimator(model)(words)

@@ -20,14 +20,11 @@ from qgnn.training.checkpoint import Checkpoint
 from qgnn.training.loop import Trainer
 from qgnn.training.losses import make_loss
 from qgnn.training.progress import Advance, progress_display
-from qgnn.training.recipes import recipe_for
+from qgnn.training.recipes import CALIBRATED_SHARE, recipe_for
 from qgnn.training.settings import Settings
 from qgnn.training.start import calibrate, take_over, target_for, untrained_model
 
 logger = logging.getLogger(__name__)
-
-# Ranges follow the weights early on, and then stay, so that the weights can settle on them.
-_CALIBRATED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,6 +37,8 @@ class Fitted:
     tracks_per_second: float
     history: list[dict[str, Any]]
     best_epoch: int | None
+    diverged: bool = False
+    """Whether a loss that was not finite ended the training early."""
 
 
 def fit(settings: Settings, splits: Splits, *, checkpoint: Path | None = None, progress: bool = True) -> Fitted:
@@ -92,7 +91,7 @@ class _Training:
         rates = self.recipe.rates(self.scores, epoch, self.epochs, -(-len(train) // self.trainer.batch_size))
         loss = self.trainer.epoch(train.words, self.targets, order, rates, advance)
         seconds = time.perf_counter() - started
-        record = {"loss": loss, **self._validate(), "learning_rate": float(rates.mean()), "seconds": seconds}
+        record = {"loss": loss, **self._validate(), "learning_rate": float(rates[:, 0].mean()), "seconds": seconds}
         if not all(map(math.isfinite, record.values())):
             return False
         quantised = bool(self.settings.bits) and epoch >= self.float_epochs
@@ -113,9 +112,15 @@ class _Training:
         best = history[self.float_epochs + int(np.argmin(self.scores))]
         timed = history[max(self.float_epochs, 1) :] or history
         speed = len(self.splits.train) * len(timed) / sum(epoch["seconds"] for epoch in timed)
-        evaluate = self.trainer.evaluate
+        model, evaluate = self.trainer.model, self.trainer.evaluate
         return Fitted(
-            self.trainer.model, lambda words: evaluate(words)[:, 0], best["val_mae"], speed, history, best["epoch"]
+            model,
+            lambda words: evaluate(words)[:, 0],
+            best["val_mae"],
+            speed,
+            history,
+            best["epoch"],
+            not self.is_over(),
         )
 
     def _trainer(self, warming: bool) -> Trainer:
@@ -131,7 +136,7 @@ class _Training:
         if epoch == self.float_epochs > 0:
             twin, self.trainer = self.trainer.model, self._trainer(warming=False)
             take_over(self.trainer.model, twin, self.splits)
-        elif self.float_epochs < epoch <= self.epochs * _CALIBRATED_SHARE:
+        elif self.float_epochs < epoch <= self.epochs * CALIBRATED_SHARE:
             calibrate(self.trainer.model, self.splits)
         self.trainer.compile()
 

@@ -7,7 +7,8 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from qgnn.models.inference import compiles_well, evaluator
+from qgnn.layers import ArithmeticLayer
+from qgnn.models.inference import Evaluator, compiles_well
 from qgnn.models.whole import regression
 
 _TRACKS_PER_CALL = 2**16
@@ -24,13 +25,13 @@ class Trainer:
         self.regression = regression(model)
         self.optimizer = keras.optimizers.Adam(epsilon=1e-8)
         self.optimizer.build(model.trainable_variables)
-        self.evaluate = evaluator(keras.Model(model.input, [model.output, self.regression.output]))
+        self.evaluate = Evaluator(keras.Model(model.input, [model.output, self.regression.output]))
         """Words to two columns: GeV, and the regressed value."""
 
         steps = max(_TRACKS_PER_CALL // batch_size, 1)
         self._words = np.zeros((steps, batch_size, model.input.shape[-1]), np.float32)
         self._targets = np.zeros((steps, batch_size, 1), np.float32)
-        self._rates = np.zeros(steps, np.float32)
+        self._rates = np.zeros((steps, 2), np.float32)
         self._run = tf.function(self._steps, jit_compile=compiles_well(model), autograph=False)
 
     @property
@@ -49,7 +50,10 @@ class Trainer:
         rates: np.ndarray,
         advance: Callable[[float], None],
     ) -> float:
-        """Take a step at each rate, and return the mean loss. The last batch is filled up from the first."""
+        """Take a step for each row of `rates`, a learning rate and a settling strength, and return the mean loss.
+
+        The last batch is filled up from the first.
+        """
         batches = np.resize(order, (len(rates), self.batch_size))
         total = 0.0
         for start in range(0, len(rates), len(self._rates)):
@@ -72,8 +76,11 @@ class Trainer:
             gradients = tape.gradient(loss, weights, unconnected_gradients="zero")
             if self.weight_decay:
                 gradients = [g + self.weight_decay * w for g, w in zip(gradients, weights, strict=True)]
-            self.optimizer.learning_rate = rates[index]
+            self.optimizer.learning_rate = rates[index, 0]
             self.optimizer.apply(gradients)
+            for layer in self.model.layers:
+                if isinstance(layer, ArithmeticLayer):
+                    layer.settle(rates[index, 1])
             return index + 1, total + loss
 
         return tf.while_loop(lambda index, _: index < count[0], step, (0, 0.0), parallel_iterations=1)[1]

@@ -11,9 +11,12 @@ from qgnn.models.presets import BASELINES
 from qgnn.training.settings import Settings
 from qgnn.training.table1 import Row
 
+CALIBRATED_SHARE = 0.5
+"""Ranges follow the weights for this share of the training. Then they stay, and the weights settle on them."""
+
 _MOST_EPOCHS = 60
 _FEWEST_EPOCHS = 4
-_TRACKS_SEEN = {"compact": 45e6, "mlp": 45e6, **dict.fromkeys(BASELINES, 4e6)}
+_TRACKS_SEEN = {"compact": 45e6, "mlp": 45e6, "reference": 45e6, **dict.fromkeys(BASELINES, 4e6)}
 _USUAL_TRACKS_SEEN = 12e6
 _WARM_UP_SHARE = 0.02
 _SIGMOID_ROW_TARGET = "minmax"
@@ -43,6 +46,8 @@ class Recipe:
     monitor: str = "val_mae"
     float_share: float = 0.0
     """The share of a quantised model's epochs that its float twin trains first."""
+    settling: float = 0.0
+    """How hard the last step pulls quantised weights to their codes; see `ArithmeticLayer.settle`."""
     torch_start: bool = False
     """Whether weights start as PyTorch's do."""
     output_activation: str | None = None
@@ -51,12 +56,18 @@ class Recipe:
         return round(min(max(self.tracks_seen / tracks, _FEWEST_EPOCHS), self.most_epochs))
 
     def rates(self, scores: Sequence[float], epoch: int, epochs: int, steps: int) -> np.ndarray:
-        """The learning rate for each step of an epoch, counted from 0, given the earlier epochs' validation scores."""
+        """A learning rate and a settling strength for each step of an epoch, counted from 0.
+
+        `scores` are the earlier epochs' on the validation split.
+        """
+        done = (epoch + (np.arange(steps) + 0.5) / steps) / epochs
         if self.schedule == "cosine":
-            done = (epoch + (np.arange(steps) + 0.5) / steps) / epochs
-            return self.learning_rate * np.minimum(done / _WARM_UP_SHARE, 1) * (1 + np.cos(np.pi * done)) / 2
-        decays = epoch // self.wait if self.schedule == "every" else _plateaus(scores, self.wait)
-        return np.full(steps, self.learning_rate * self.decay**decays)
+            share = np.minimum(done / _WARM_UP_SHARE, 1) * (1 + np.cos(np.pi * done)) / 2
+        else:
+            decays = epoch // self.wait if self.schedule == "every" else _plateaus(scores, self.wait)
+            share = np.full(steps, self.decay**decays)
+        late = np.maximum(done - CALIBRATED_SHARE, 0) / (1 - CALIBRATED_SHARE)
+        return np.column_stack([self.learning_rate * share, self.settling * late**2])
 
     def stops(self, scores: Sequence[float]) -> bool:
         if self.patience is None or not scores or len(scores) < self.patient_from:
@@ -95,6 +106,7 @@ def _default(settings: Settings) -> Recipe:
         learning_rate=1e-2 if narrow else 2e-3,
         tracks_seen=_TRACKS_SEEN.get(settings.model, _USUAL_TRACKS_SEEN),
         float_share=1 / 3,
+        settling=0.02,
     )
 
 
