@@ -56,6 +56,7 @@ class Member:
 @contextmanager
 def serving(chief: "Chief", member: Member) -> Iterator[Member]:
     """Answer workers with keras-tuner's service; its `start_server` would wait for a dead worker for ever."""
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     import grpc
     from keras_tuner.src import protos
     from keras_tuner.src.distribute.oracle_chief import OracleServicer

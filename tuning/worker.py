@@ -43,7 +43,7 @@ class Job:
     splits: Splits
     flags: dict[str, Any]
     score: Callable[[Settings, Splits], float] = validation_mae
-    trials_per_process: int = 8
+    trials_per_process: int = 4
     seconds_to_wait_for_chief: float = 600
 
 

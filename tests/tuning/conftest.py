@@ -19,11 +19,11 @@ def pretend_mae(candidate):
 class Bench:
     """A chief with a clock that a test moves, and workers that answer at once."""
 
-    def __init__(self, plan, settings=None, state=None, epochs=9, clock=None):
+    def __init__(self, plan, settings=None, state=None, epochs=9):
         settings = settings or Settings(model="mlp")
         self.now = 0
         algorithm = ORACLES[plan.algorithm](Space(settings, plan), epochs, settings.seed)
-        self.chief = Chief(algorithm, state or State({}), plan, clock or (lambda: self.now))
+        self.chief = Chief(algorithm, state or State({}), plan, lambda: self.now)
 
     def answer(self, message, score=None):
         score = pretend_mae(protocol.read_assignment(message)[0]) if score is None else score

@@ -5,6 +5,7 @@ import os
 import socket
 import time
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 
@@ -22,15 +23,12 @@ import os, signal, time
 from qgnn.errors import Diverged
 
 def hang(settings, folder):
-    (folder / "hanging").write_text(str(os.getpid()))
     time.sleep(600)
 
 def count_weights(settings, folder):
     with (folder / "processes").open("a") as file:
         print(os.getpid(), file=file)
     if settings.head == (16, 11):
-        # Longer than the chief's patience, so only signs of life keep this trial with its worker.
-        time.sleep(4)
         raise Diverged("NaN")
     return sum(settings.head) + settings.epochs / 7
 
@@ -54,17 +52,21 @@ def tend(pool, until=lambda: False):
         time.sleep(0.05)
 
 
-def test_a_worker_takes_over_from_a_dead_one_and_is_renewed_on_the_way(bench, scores, tmp_path, caplog):
-    chief = bench(Plan(max_params=500, trials=3, worker_timeout=3), MLP, clock=time.monotonic).chief
+def test_a_worker_takes_over_from_a_dead_one_and_is_renewed_on_the_way(bench, scores, tmp_path):
+    search = bench(Plan(max_params=500, trials=3, worker_timeout=10), MLP)
+    chief = search.chief
+    chief.get_trial = sign_of_life = Mock(wraps=chief.get_trial)
     job = Job(MLP, tmp_path, {}, scores.count_weights, trials_per_process=2)
     with serving(chief, Member()) as member:
         assert member.host == "127.0.0.1"
         with Pool(replace(job, score=scores.hang), replace(member, name="doomed"), 1) as pool:
-            tend(pool, until=(tmp_path / "hanging").exists)
+            tend(pool, until=lambda: sign_of_life.called)
+        search.now = 11
         with Pool(job, replace(member, name="survivor"), 1) as pool:
             tend(pool)
 
     first, *others = chief.state.trials
+    sign_of_life.assert_any_call("1")
     assert first.status == "diverged"
     assert [trial.val_mae for trial in others] == [sum(trial.candidate.head) + 9 / 7 for trial in others]
     assert len(others) == 2
@@ -75,10 +77,14 @@ def test_a_worker_takes_over_from_a_dead_one_and_is_renewed_on_the_way(bench, sc
         os.kill(int(other), 0)
 
 
-def test_a_second_chief_cannot_share_a_port(bench):
-    chief = bench(Plan(max_params=500)).chief
-    with serving(chief, Member()) as member, pytest.raises(QgnnError, match="port is taken"), serving(chief, member):
-        pass
+@pytest.mark.slow
+def test_a_second_chief_cannot_share_a_port(bench, cli):
+    with serving(bench(Plan(max_params=500)).chief, Member()) as member:
+        flags = ["--model", "mlp", "--rows", 500, "--max-params", 500, "--out", "search"]
+        environment = {name: value for name, value in os.environ.items() if "GRPC" not in name} | member.environment
+        errors = cli("qgnn-tune", *flags, fails=True, env=environment).stderr
+    assert "port is taken" in errors
+    assert errors.count("\n") == 1, errors
 
 
 @pytest.mark.parametrize(
