@@ -132,7 +132,7 @@ def trace_layer(layer: keras.Layer, inputs: Sequence[Node], allow_float: bool = 
     from qgnn.layers.base import ArithmeticLayer
 
     if not isinstance(layer, ArithmeticLayer):
-        if node := _trace_stock(layer, inputs):
+        if node := _trace_stock(layer, Tracer(ArithmeticLayer(name=layer.name)), inputs):
             return node
         raise QgnnError(
             f"Layer {layer.name!r} ({type(layer).__name__}) cannot be turned into firmware. "
@@ -160,9 +160,9 @@ def trace(model: keras.Model, allow_float: bool = False) -> Program:
     return Program(inputs, node_of(model.outputs[0]))
 
 
-def _trace_stock(layer: Any, inputs: Sequence[Node]) -> Node | None:
+def _trace_stock(layer: Any, ops: Tracer, inputs: Sequence[Node]) -> Node | None:
     """The few layers of Keras's own that are exact between ours."""
-    ops, kind = Tracer(layer), type(layer)
+    kind = type(layer)
     if kind is keras.layers.Concatenate and layer.axis in (-1, len(layer.output.shape) - 1):
         return ops.concatenate(*inputs)
     if kind is keras.layers.Flatten and layer.data_format == "channels_last":
