@@ -36,6 +36,7 @@ def trees_of(booster: Any) -> layers.Trees:
 
 def _boost(features: layers.Features, splits: Splits, target: Target, seed: int) -> Any:
     from sklearn.ensemble import HistGradientBoostingRegressor
+    from threadpoolctl import threadpool_limits
 
     def inputs(words: np.ndarray) -> np.ndarray:
         port = layers.Words()
@@ -45,9 +46,10 @@ def _boost(features: layers.Features, splits: Splits, target: Target, seed: int)
         loss="absolute_error", max_iter=_MOST_TREES, max_leaf_nodes=_LEAVES, early_stopping=True, random_state=seed
     )
     train, validation = splits.train, splits.validation
-    return booster.fit(
-        inputs(train.words), target.of(train.pt), X_val=inputs(validation.words), y_val=target.of(validation.pt)
-    )
+    fitting = inputs(train.words), target.of(train.pt)
+    # OpenMP's threads spin while they wait, which on a busy machine is many times slower than one thread.
+    with threadpool_limits(1, "openmp"):
+        return booster.fit(*fitting, X_val=inputs(validation.words), y_val=target.of(validation.pt))
 
 
 def _trees(forest: list[np.ndarray], baseline: float) -> layers.Trees:

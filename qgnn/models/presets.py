@@ -81,8 +81,8 @@ NETWORKS = {
     "station-mpl-128": _uniform("station", "mpl", *_LARGE, last_head_relu=False),
     "feature-mpl-128": _uniform("feature", "mpl", *_LARGE, edges="full42", last_head_relu=False),
     "station-mpl-64": _uniform("station", "mpl", (64, 128, 64, 64), _LARGE[1], last_head_relu=False),
-    "compact": _uniform("chain", "message", (5,), (12, 8), pooling="concatenate"),
-    "mlp": _uniform("steps", "message", (), (16, 11), pooling="concatenate"),
+    "compact": _uniform("chain", "message", (6,), (12, 8), pooling="concatenate", feature_bits=10, digits=2),
+    "mlp": _uniform("steps", "message", (), (16, 11), pooling="concatenate", feature_bits=10, digits=2),
     "reference": _uniform("steps", "message", (), (128, 128, 128), pooling="concatenate"),
 }
 """What can be quantised and turned into firmware."""

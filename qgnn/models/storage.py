@@ -17,7 +17,6 @@ MAX_MODEL_BYTES = 2**29
 _MAX_CONFIG_BYTES = 2**22
 _MAX_LAYER_SIZE = 2**22
 _SIZES = ("units", "channels", "filters", "trees", "nodes", "depth")
-_OUR_PACKAGES = ("qgnn>", "baselines>")
 _KERAS_MODULES = ("keras", "keras.layers", "keras.initializers", "keras.src.models.functional")
 # Of Keras's own classes, these run code or open other files.
 _REFUSED = ("Lambda", "TFSMLayer", "TorchModuleWrapper", "JaxLayer", "FlaxLayer", "function", "__lambda__")
@@ -92,6 +91,7 @@ def _is_plain_layer(entry: dict[str, Any]) -> bool:
         return False
     if name in ("__tuple__", "__keras_tensor__"):
         return True
-    if str(entry.get("registered_name")).startswith(_OUR_PACKAGES):
-        return str(module).partition(".")[0] in ("qgnn", "baselines")
-    return module in _KERAS_MODULES
+    if entry.get("registered_name") in (f"qgnn>{name}", f"baselines>{name}"):
+        # Keras finds these in its registry, also a user's own layer, and imports nothing for them.
+        return not str(module).startswith("keras")
+    return module in _KERAS_MODULES and name.isidentifier() and name[0].isupper()

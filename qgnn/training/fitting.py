@@ -76,7 +76,7 @@ class _Training:
     @property
     def scores(self) -> list[float]:
         """Those of the epochs that can be chosen: a float twin's cannot."""
-        return [epoch[self.recipe.monitor] for epoch in self.state.history[self.float_epochs :]]
+        return [epoch["val_loss"] for epoch in self.state.history[self.float_epochs :]]
 
     def is_over(self) -> bool:
         return len(self.state.history) == self.epochs or self.recipe.stops(self.scores)

@@ -43,7 +43,6 @@ class Recipe:
     patient_from: int = 0
     weight_decay: float = 0.0
     """Coupled, as in PyTorch's Adam: added to the gradient."""
-    monitor: str = "val_mae"
     float_share: float = 0.0
     """The share of a quantised model's epochs that its float twin trains first."""
     settling: float = 0.0
@@ -111,9 +110,7 @@ def _default(settings: Settings) -> Recipe:
 
 
 def _paper(row: Row) -> Recipe:
-    common = Recipe(
-        row.filter, False, row.loss, row.target, row.learning_rate, row.batch_size, row.epochs, monitor="val_loss"
-    )
+    common = Recipe(row.filter, False, row.loss, row.target, row.learning_rate, row.batch_size, row.epochs)
     if row.model == "tabnet":
         return replace(common, schedule="every", decay=0.9, wait=10, patience=3)
     if row.model in BASELINES:

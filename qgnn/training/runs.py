@@ -64,32 +64,33 @@ class Run:
 
     def history(self) -> list[dict[str, Any]]:
         """For each epoch: `epoch`, `quantised`, `loss`, `val_loss`, `val_mae`, `learning_rate` and `seconds`."""
-        return read_json(self.path / HISTORY)["epochs"]
+        return _read(self.path / HISTORY, "epochs")["epochs"]
 
     def estimates(self, split: str) -> Estimates:
         """`split` is "validation" or "test"."""
         try:
             with np.load(self.path / ESTIMATES, allow_pickle=False) as arrays:
                 return Estimates(arrays[f"{split}_pt"], arrays.get(f"{split}_eta"), arrays[f"{split}_estimate"])
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise damaged(self.path / ESTIMATES, error) from None
 
 
 def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
     """A run's settings and the description of its data, finished or not."""
-    stored = read_json(folder / SETTINGS)
-    version = stored.get("format_version")
+    path = folder / SETTINGS
+    stored = _read(path, "format_version")
+    version = stored["format_version"]
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise QgnnError(
             f"{folder} has format version {version}, newer than this qgnn's {FORMAT_VERSION}. Upgrade qgnn."
         )
+    if version != FORMAT_VERSION:
+        raise damaged(path, f"there is no format version {version!r}")
+    data = _having(stored.get("data"), path, "source", "fingerprint", "filter", "cut", "word_low", "word_high")
     try:
-        if version != FORMAT_VERSION:
-            raise ValueError("it has no format version")
-        _require(stored["data"], "source", "fingerprint", "filter", "cut", "word_low", "word_high")
-        return Settings(**stored["settings"]), stored["data"]
+        return Settings(**stored["settings"]), data
     except (KeyError, TypeError, ValueError) as error:
-        raise damaged(folder / SETTINGS, error) from None
+        raise damaged(path, error) from None
 
 
 def open_run(path: str | Path) -> Run:
@@ -101,11 +102,7 @@ def open_run(path: str | Path) -> Run:
     settings, data = read_settings(folder)
     if not (folder / METRICS).exists():
         raise QgnnError(f"{folder} is unfinished: it has no {METRICS}. Run the same qgnn-train command to finish it.")
-    metrics = read_json(folder / METRICS)
-    try:
-        _require(metrics, "mae", "val_mae", "params", "bits", "multiplications", "source")
-    except ValueError as error:
-        raise damaged(folder / METRICS, error) from None
+    metrics = _read(folder / METRICS, "mae", "val_mae", "params", "bits", "multiplications", "source")
     return Run(folder, settings, data, metrics)
 
 
@@ -118,6 +115,11 @@ def newest_quantised_run() -> Run:
     raise QgnnError(f"There is no quantised run in {RUNS}/. Train one with qgnn-train --bits 8, or name a run folder.")
 
 
-def _require(content: dict[str, Any], *keys: str) -> None:
-    if missing := [key for key in keys if key not in content]:
-        raise ValueError(f"it lacks {', '.join(missing)}")
+def _read(path: Path, *keys: str) -> dict[str, Any]:
+    return _having(read_json(path), path, *keys)
+
+
+def _having(content: Any, path: Path, *keys: str) -> dict[str, Any]:
+    if missing := [key for key in keys if not isinstance(content, dict) or key not in content]:
+        raise damaged(path, f"it lacks {', '.join(missing)}")
+    return content

@@ -7,7 +7,6 @@ from tuning import CappedHyperModel
 
 
 def test_a_stock_tuner_searches_within_the_cap_and_restores_its_best_model(tmp_path):
-    pytest.importorskip("tensorboard", reason="keras-tuner's own tuners import tensorboard without requiring it")
     settings = Settings(model="mlp", rows=2000)
     splits = load_splits(settings)
     hypermodel = CappedHyperModel(settings, splits, max_params=100)
