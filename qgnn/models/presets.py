@@ -1,6 +1,7 @@
 """The named models: the paper's graph networks, ours, the baselines and the controls."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from qgnn.errors import QgnnError
 from qgnn.graphs.definitions import GRAPHS
@@ -29,8 +30,8 @@ class Architecture:
     last_head_relu: bool = True
     feature_bits: int = 14
     """The most bits that a quantised model keeps of a scaled feature, whatever `--bits` is."""
-    digits: int | None = None
-    """The default for `--digits`."""
+    two_digits_up_to: int = 0
+    """Up to this `--bits`, `--digits` is 2 by default: narrow widths are chosen to save logic, wide ones for accuracy."""
 
     def __post_init__(self) -> None:
         edges = GRAPHS[self.graph].edges(self.edges)
@@ -53,12 +54,13 @@ class Architecture:
         return len(self.widths) + len(self.head) + 1
 
 
-def _uniform(graph: str, kind: str, widths: tuple[int, ...], head: tuple[int, ...], **rest: object) -> Architecture:
-    return Architecture(graph, (kind,) * len(widths), widths, head, **rest)  # type: ignore[arg-type]
+def _uniform(graph: str, kind: str, widths: tuple[int, ...], head: tuple[int, ...], **rest: Any) -> Architecture:
+    return Architecture(graph, (kind,) * len(widths), widths, head, **rest)
 
 
 _SMALL = ((8, 12, 12, 16), (22, 16, 16))
 _LARGE = ((128, 64, 64, 64), (128, 16, 16))
+_FOR_THE_FPGA: dict[str, Any] = {"feature_bits": 10, "two_digits_up_to": 6}
 _MPL = {
     "a1": ((4, 8, 8, 16), (32, 16, 16)),
     "a2": ((8, 8, 8, 16), (32, 16, 16)),
@@ -81,8 +83,8 @@ NETWORKS = {
     "station-mpl-128": _uniform("station", "mpl", *_LARGE, last_head_relu=False),
     "feature-mpl-128": _uniform("feature", "mpl", *_LARGE, edges="full42", last_head_relu=False),
     "station-mpl-64": _uniform("station", "mpl", (64, 128, 64, 64), _LARGE[1], last_head_relu=False),
-    "compact": _uniform("chain", "message", (6,), (12, 8), pooling="concatenate", feature_bits=10, digits=2),
-    "mlp": _uniform("steps", "message", (), (16, 11), pooling="concatenate", feature_bits=10, digits=2),
+    "compact": _uniform("chain", "message", (6,), (12, 8), pooling="concatenate", **_FOR_THE_FPGA),
+    "mlp": _uniform("steps", "message", (), (16, 11), pooling="concatenate", **_FOR_THE_FPGA),
     "reference": _uniform("steps", "message", (), (128, 128, 128), pooling="concatenate"),
 }
 """What can be quantised and turned into firmware."""

@@ -16,7 +16,7 @@ CALIBRATED_SHARE = 0.5
 
 _MOST_EPOCHS = 60
 _FEWEST_EPOCHS = 4
-_TRACKS_SEEN = {"compact": 45e6, "mlp": 45e6, "reference": 45e6, **dict.fromkeys(BASELINES, 4e6)}
+_TRACKS_SEEN = {"compact": 45e6, "mlp": 45e6, "reference": 22e6, **dict.fromkeys(BASELINES, 4e6)}
 _USUAL_TRACKS_SEEN = 12e6
 _WARM_UP_SHARE = 0.02
 _SIGMOID_ROW_TARGET = "minmax"
@@ -102,7 +102,9 @@ def _default(settings: Settings) -> Recipe:
         loss="mae",
         # Unfiltered pT spans three decades, and a trigger cares for its relative error.
         target="z" if kept == "iqr" else "log",
-        learning_rate=1e-2 if narrow else 2e-3,
+        learning_rate=1e-2 if narrow else 5e-3 if settings.model == "reference" else 2e-3,
+        # Only a wide network has weights enough to overfit.
+        weight_decay=0.0 if narrow else 1e-5,
         tracks_seen=_TRACKS_SEEN.get(settings.model, _USUAL_TRACKS_SEEN),
         float_share=1 / 3,
         settling=0.02,

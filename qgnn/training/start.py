@@ -43,7 +43,8 @@ def untrained_model(settings: Settings, splits: Splits) -> keras.Model:
         return build_baseline(settings.model, words, target, recipe.canonical)
     precision = None
     if settings.bits:
-        digits = architecture.digits if settings.digits is None else settings.digits
+        usual = 2 if settings.bits <= architecture.two_digits_up_to else None
+        digits = usual if settings.digits is None else settings.digits
         precision = Precision(settings.layer_bits or (settings.bits,) * architecture.weighted_layers, digits or None)
     model = build_model(architecture, words, target, precision, recipe.canonical, recipe.output_activation)
     if recipe.torch_start:
