@@ -80,7 +80,7 @@ def build(**flags: Any) -> Result:
 @click.option("--out", type=click.Path(), required=True, help="A new folder for the project.")
 @_build_options
 @click.option("--synth", is_flag=True, help="Then synthesise in Yosys, for UltraScale+.")
-@click.option("--yosys", metavar="PROGRAM", help="Synthesise with this Yosys, not the slower one of the pip extra.")
+@click.option("--yosys", metavar="PROGRAM", help="Synthesise with this Yosys in place of the pip extra's.")
 def rtl(**flags: Any) -> Result:
     """Write pipelined Verilog, and check it against Keras in Verilator."""
     return _built("the Verilog", hls.build_rtl(**_build_arguments(flags)))

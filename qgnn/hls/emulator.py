@@ -68,7 +68,7 @@ def check_hls(project: str | Path) -> dict[str, int]:
 
 def compile_and_compare(folder: Path, words: np.ndarray, answers: np.ndarray) -> int:
     with staged(folder.absolute() / EXECUTABLE) as executable, tempfile.TemporaryDirectory() as scratch:
-        command = [compiler(), "-std=c++14", "-O1", "-w", "-Ifirmware/ap_types", "emulate.cpp", "-o", executable]
+        command = [compiler(), "-std=c++14", "-O1", "-w", "-Ifirmware/ap_types", "emulate.cpp", "-o", str(executable)]
         # A compiler that is killed leaves its intermediate files behind.
         run_tool("Compiling the firmware", command, folder, env={"TMPDIR": scratch})
         return require_equal("The firmware", _emulate(executable, words), answers)

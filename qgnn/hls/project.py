@@ -85,7 +85,7 @@ def _write(run: Run, folder: Path, target: Target, tracks: CheckTracks, identity
     program, ports, answers = project.load_model(run, words)
     report = identity | project.describe(run, *ports, target, sources) | {"hls4ml": version("hls4ml")}
     with staged(folder.resolve()) as partial:
-        write_sources(program, partial, target, report["reuse_factor"], report["strategy"])
+        write_sources(program, partial, target, identity["reuse_factor"], identity["strategy"])
         write_vectors(partial, words, answers)
         logger.info(f"Compiling the firmware of {run.name} and checking it on {len(words):,} tracks.")
         report["mismatches"] = compile_and_compare(partial, words, answers)

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,19 @@ from qgnn.hls.tools import render
 
 if TYPE_CHECKING:
     from qgnn.layers.program import Program
+
+# A C++ compiler takes minutes over some thousands of fixed-point initialisers, so on a CPU they are doubles, copied in.
+_ARRAY = re.compile(r"^(\w+) (\w+)\[(\d+)\] = (\{.*\});$", re.MULTILINE)
+_QUICK_ARRAY = r"""#ifdef __SYNTHESIS__
+\1 \2[\3] =
+#else
+const double \2_values[\3] =
+#endif
+\4;
+#ifndef __SYNTHESIS__
+\1 \2[\3];
+const bool \2_filled = std::copy_n(\2_values, \3, \2);
+#endif"""
 
 
 def write_sources(
@@ -48,6 +62,8 @@ def write_sources(
     }
     with contextlib.redirect_stdout(io.StringIO()):
         to_hls4ml(program, config).write()
+    for header in folder.glob("firmware/weights/*.h"):
+        header.write_text(_ARRAY.sub(_QUICK_ARRAY, header.read_text()))
     # These serve hls4ml's own Python bridge, and name the folder that the project was written in.
     for unused in ("hls4ml_config.yml", "build_lib.sh", f"{TOP}_bridge.cpp"):
         (folder / unused).unlink()

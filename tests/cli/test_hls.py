@@ -84,6 +84,12 @@ def test_the_project_is_written_for_a_track_on_every_clock(project):
     assert re.findall(r"n_free_data = (\d+)", configs) == re.findall(r"parallelization_factor = (\d+)", configs) != []
 
 
+def test_synthesis_sees_the_weights_as_plain_initialised_arrays(project):
+    header = next(project.glob("firmware/weights/w*.h"))
+    seen = subprocess.run(["g++", "-E", "-P", "-D__SYNTHESIS__", header], capture_output=True, text=True).stdout
+    assert re.fullmatch(r"\w+_t w\d+\[\d+\] =\s*\{[-\d., ]+\};", seen.strip())
+
+
 def test_a_moved_project_predicts_as_keras_does_without_tensorflow(cli, project, keras_pt, tmp_path):
     simulate(500, 3).to_csv(tmp_path / "tracks.csv")
     env = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}

@@ -16,7 +16,7 @@ from qgnn.hls.formats import Format
 from qgnn.hls.ports import element_formats, input_port, result_format
 from qgnn.layers import program as ops
 
-# The setting that alkaid's own front ends use, and that its delay model was fitted for.
+# The default of alkaid's arrays. A carry chain's delay grows with each bit.
 _HARDWARE = HWConfig(1, 1, -1)
 # How many levels an adder tree may have beyond the fewest possible, in return for shared adders.
 _EXTRA_ADDER_LEVELS = 2

@@ -76,7 +76,10 @@ def _pipeline(program: "Program", target: Target) -> "Pipeline":
     from qgnn.hls.rtl.logic import to_logic
     from qgnn.hls.rtl.pipeline import to_stages
 
-    return to_stages(to_logic(program), target.clock_ns)
+    logic = to_logic(program)
+    if not logic.inp_kifs.any():
+        raise QgnnError("This model gives one pT for every track, so it has no logic. Train it with more --bits.")
+    return to_stages(logic, target.clock_ns)
 
 
 def _estimates(pipeline: "Pipeline") -> dict[str, float]:

@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import sys
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -41,17 +40,21 @@ def yosys_command(executable: str | None) -> list[str]:
 
 def synthesise(command: list[str], folder: Path) -> dict[str, Any]:
     """Run the project's script, and return `yosys` (its version), `luts`, `ffs`, `dsps`, `brams` and `cells`."""
-    run_tool("Yosys", [*command, "-q", "-s", SCRIPT], folder)
+    try:
+        run_tool("Yosys", [*command, "-q", "-s", SCRIPT], folder)
+    except QgnnError as error:
+        remedy = "The checked Verilog is kept. A large design needs a native Yosys: name it with --yosys."
+        raise QgnnError(f"{error}\n{remedy}") from None
     statistics = read_json(folder / _STATISTICS)
     cells = statistics["design"]["num_cells_by_type"]
     return {"yosys": statistics["creator"].partition(" (")[0], **count_resources(cells), "cells": cells}
 
 
 def count_resources(cells: Mapping[str, int]) -> dict[str, float]:
-    totals: dict[str, float] = Counter(luts=0, ffs=0, dsps=0, brams=0)  # type: ignore[assignment]
+    totals: dict[str, float] = {"luts": 0, "ffs": 0, "dsps": 0, "brams": 0}
     for cell, count in cells.items():
         kind = next((kind for pattern, kind in _CELLS.items() if re.fullmatch(pattern, cell)), None)
         if kind is None:
             raise QgnnError(f"Yosys made cells of type {cell}, whose size qgnn does not know. Try another Yosys.")
         totals[kind[0]] += count * kind[1]
-    return dict(totals)
+    return totals
