@@ -4,7 +4,7 @@ import pytest
 
 from qgnn.errors import QgnnError
 from qgnn.hls import Target, build_rtl, estimate_rtl
-from qgnn.hls.rtl import verilog
+from qgnn.hls.rtl import verilator, verilog, yosys
 from qgnn.layers.tracing import trace
 from qgnn.training.runs import open_run
 
@@ -35,6 +35,17 @@ def test_the_latency_is_observed_not_assumed(make_run, tmp_path, monkeypatch):
     tamper(monkeypatch, lambda text: text.replace("assign pt = ", register))
     run = open_run(make_run(**TINY))
     assert build_rtl(run, tmp_path / "rtl")["latency_cycles"] == estimate_rtl(trace(run.model))["cycles"] + 1
+
+
+@pytest.mark.slow
+def test_a_large_design_is_compiled_and_synthesised_in_parts_to_much_the_same_count(make_run, tmp_path, monkeypatch):
+    whole = build_rtl(make_run(**TINY), tmp_path / "whole", synth=True)
+    monkeypatch.setattr(yosys, "_MOST_LUTS_AT_ONCE", 0)
+    monkeypatch.setattr(verilator, "_BUNDLE_BYTES", 20_000)
+    parts = build_rtl(make_run(**TINY), tmp_path / "parts", synth=True)
+    assert (whole["yosys_script"], parts["yosys_script"]) == ("whole", "by stage")
+    assert parts["luts"] == pytest.approx(whole["luts"], rel=0.15)
+    assert parts["ffs"] == pytest.approx(whole["ffs"], rel=0.3)
 
 
 def test_a_faster_clock_takes_more_cycles(make_run):

@@ -13,7 +13,7 @@ from qgnn.files import locked, staged, write_json
 from qgnn.hls import folder as project
 from qgnn.hls.checks import CheckTracks, require_equal
 from qgnn.hls.rtl.verilator import observed_latency, simulate
-from qgnn.hls.rtl.yosys import SCRIPT, synthesise, yosys_command
+from qgnn.hls.rtl.yosys import synthesise, write_script, yosys_command
 from qgnn.hls.target import Target
 from qgnn.hls.tools import compiler, render
 from qgnn.training.runs import Run
@@ -104,8 +104,9 @@ def _write(run: Run, folder: Path, target: Target, tracks: CheckTracks, identity
         latency = observed_latency(trace, answers)
         mismatches = require_equal("The Verilog", trace[latency - 1 :][: len(answers)], answers)
         report |= {"mismatches": mismatches, "latency_cycles": latency, **_estimates(pipeline)}
-        for template, name in (("rtl_readme.md", "README.md"), (SCRIPT, SCRIPT), ("vivado_synth.tcl",) * 2):
-            render(template, partial / name, **project.readme_values(report))
+        report["yosys_script"] = write_script(partial, pipeline.estimated_luts)
+        render("rtl_readme.md", partial / "README.md", **project.readme_values(report))
+        render("vivado_synth.tcl", partial / "vivado_synth.tcl", **project.readme_values(report))
         write_json(partial / project.REPORT, report)
         # Another command may have finished there meanwhile.
         project.require_vacant(folder)

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from collections import defaultdict
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -10,6 +11,8 @@ import numpy as np
 from qgnn.hls.formats import Format
 from qgnn.hls.target import TOP
 from qgnn.hls.tools import compiler, render, run_tool
+
+_BUNDLE_BYTES = 8_000_000
 
 
 def simulate(sources: Path, words: np.ndarray, word: Format, pt: Format) -> np.ndarray:
@@ -26,15 +29,26 @@ def simulate(sources: Path, words: np.ndarray, word: Format, pt: Format) -> np.n
         run_tool(
             "Verilator", [root / "bin/verilator_bin", *options, *files], scratch, env={"VERILATOR_ROOT": str(root)}
         )
-        # One unoptimised file: compiling takes far longer than running.
-        made = sorted(source.name for source in scratch.glob("made/*.cpp"))
-        render("bench.cpp", scratch / "bench.cpp", made=made, bus_bytes=bus.shape[1])
-        includes = [f"-I{folder}" for folder in ("made", root / "include", root / "include/vltstd")]
-        command = [compiler(), "-std=c++17", "-O0", "-w", "-pthread", *includes, "bench.cpp", "-o", "bench"]
+        render("bench.cpp", scratch / "bench.cpp", bus_bytes=bus.shape[1])
+        includes = [f"-I{folder}" for folder in (".", "made", root / "include", root / "include/vltstd")]
+        # Unoptimised, since compiling takes far longer than running.
+        command = [compiler(), "-std=c++17", "-O0", "-w", "-pthread", *includes, *_bundle(scratch), "-o", "bench"]
         run_tool("Compiling the simulation", command, scratch)
         output = np.frombuffer(run_tool("The simulation", [scratch / "bench"], scratch, bus.tobytes()), np.int64)
     sign = (output >> (pt.bits - 1)) * pt.signed
     return (output - (sign << pt.bits)) * pt.step
+
+
+def _bundle(scratch: Path) -> list[str]:
+    """Join the C++ into few files, each of which costs the headers' time again, but none too large for memory."""
+    bundles: dict[str, str] = defaultdict(str)
+    size = 0
+    for source in [scratch / "bench.cpp", *sorted(scratch.glob("made/*.cpp"))]:
+        bundles[f"bundle{size // _BUNDLE_BYTES}.cpp"] += f'#include "{source.name}"\n'
+        size += source.stat().st_size
+    for name, text in bundles.items():
+        (scratch / name).write_text(text)
+    return list(bundles)
 
 
 def observed_latency(trace: np.ndarray, answers: np.ndarray) -> int:

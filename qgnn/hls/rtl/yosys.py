@@ -1,19 +1,24 @@
 """Synthesis for UltraScale+ in Yosys, and the counting of its cells."""
 
+import json
 import os
 import re
 import shutil
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from qgnn.errors import QgnnError
-from qgnn.files import read_json
-from qgnn.hls.tools import run_tool
+from qgnn.hls.target import TOP
+from qgnn.hls.tools import render, run_tool
 
-SCRIPT = "synth.ys"
-_STATISTICS = "yosys_cells.json"
+_SCRIPT = "synth.ys"
+_STATISTICS = "yosys_cells.txt"
+_STAGE = re.compile(r"logic\d+")
+# Yosys takes about 30 kB for each LUT, and in WebAssembly it has 4 GB.
+_MOST_LUTS_AT_ONCE = 80_000
 
 # For each kind of cell, the resource that it occupies and how much of it. BRAM is in 36 kb blocks.
 _CELLS = {
@@ -38,16 +43,30 @@ def yosys_command(executable: str | None) -> list[str]:
     raise QgnnError(f"There is no program {executable!r}. Install Yosys, or leave out --yosys to use the pip extra's.")
 
 
+def write_script(folder: Path, estimated_luts: int) -> str:
+    """Returns how the script synthesises: "whole", or for a large design "by stage"."""
+    modules = sorted(source.stem for source in folder.glob("src/*.v"))
+    stages = list(filter(_STAGE.fullmatch, modules))
+    gates = [f"src/{name}.v" for name in modules if name not in (*stages, TOP, f"{TOP}_core")]
+    apart = stages if estimated_luts > _MOST_LUTS_AT_ONCE else []
+    render(_SCRIPT, folder / _SCRIPT, top=TOP, stages=apart, gates=gates, statistics=_STATISTICS)
+    return "by stage" if apart else "whole"
+
+
 def synthesise(command: list[str], folder: Path) -> dict[str, Any]:
     """Run the project's script, and return `yosys` (its version), `luts`, `ffs`, `dsps`, `brams` and `cells`."""
     try:
-        run_tool("Yosys", [*command, "-q", "-s", SCRIPT], folder)
+        run_tool("Yosys", [*command, "-q", "-s", _SCRIPT], folder)
     except QgnnError as error:
-        remedy = "The checked Verilog is kept. A large design needs a native Yosys: name it with --yosys."
+        remedy = "The checked Verilog is kept. If memory ran out, name a native Yosys with --yosys."
         raise QgnnError(f"{error}\n{remedy}") from None
-    statistics = read_json(folder / _STATISTICS)
-    cells = statistics["design"]["num_cells_by_type"]
-    return {"yosys": statistics["creator"].partition(" (")[0], **count_resources(cells), "cells": cells}
+    parts = list(
+        map(json.loads, re.findall(r"^\{.*?^\}", (folder / _STATISTICS).read_text(), re.MULTILINE | re.DOTALL))
+    )
+    cells: Counter[str] = Counter()
+    for part in parts:
+        cells.update({kind: n for kind, n in part["design"]["num_cells_by_type"].items() if not _STAGE.fullmatch(kind)})
+    return {"yosys": parts[0]["creator"].partition(" (")[0], **count_resources(cells), "cells": dict(cells)}
 
 
 def count_resources(cells: Mapping[str, int]) -> dict[str, float]:

@@ -4,9 +4,7 @@
 
 #include "verilated.cpp"
 #include "verilated_threads.cpp"
-{% for source in made %}
-#include "{{ source }}"
-{% endfor %}
+#include "Vtop.h"
 
 double sc_time_stamp() { return 0; }
 
