@@ -13,7 +13,7 @@ PT = Word(18, step=2.0**-8)
 
 _LOOKUPS = {
     "inverse": Lookup(lambda xp, x: 1 / xp.clip(x, 1 / PT.high, 1), Word(12, step=2.0**-12), PT),
-    "log": Lookup(lambda xp, x: xp.exp(xp.clip(x, 0, math.log2(PT.high)) * math.log(2)), Word(11, step=2.0**-7), PT),
+    "log": Lookup(lambda xp, x: xp.exp(xp.clip(x, 0, math.log2(PT.high)) * math.log(2)), Word(12, step=2.0**-8), PT),
 }
 
 

@@ -26,6 +26,9 @@ from qgnn.training.start import calibrate, take_over, target_for, untrained_mode
 
 logger = logging.getLogger(__name__)
 
+# Where a threshold of 22 GeV cuts on the estimate, give or take.
+_FOCUS_GEV = np.array([20.0])
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -127,7 +130,7 @@ class _Training:
         settings = replace(self.settings, bits=None, layer_bits=None, digits=None) if warming else self.settings
         return Trainer(
             untrained_model(settings, self.splits),
-            make_loss(self.recipe.loss, floor=float(self.targets.min())),
+            make_loss(self.recipe.loss, floor=self.targets.min(), focus=self.target.of(_FOCUS_GEV).item()),
             min(self.recipe.batch_size, len(self.targets)),
             self.recipe.weight_decay,
         )

@@ -1,4 +1,7 @@
-"""The paper's losses, as its text states them and as its code ran them. y is the target and p the prediction."""
+"""The paper's losses, as its text states them and as its code ran them, and ours for a trigger.
+
+y is the target and p the prediction.
+"""
 
 from typing import Any
 
@@ -9,6 +12,8 @@ from qgnn.errors import QgnnError
 
 _PT_NORMALISATION = 250
 _PENALTY_STEEPNESS = 3
+_TRIGGER_QUANTILE = 0.6
+_FAR_WEIGHT = 0.1
 
 
 @keras.saving.register_keras_serializable("qgnn")
@@ -78,11 +83,37 @@ class AsymmetricLoss(FlooredLoss):
         return {**super().get_config(), "at_floor": self.at_floor}
 
 
-def make_loss(name: str, floor: float) -> keras.losses.Loss:
-    """The loss that `--loss` names. `floor` is the paper's lower pT limit (LPL), in the target's units."""
+@keras.saving.register_keras_serializable("qgnn")
+class TriggerLoss(keras.losses.Loss):
+    """For y = log₂ pT: the loss whose best p is the 60% quantile, since a lost muon costs more than a passed one.
+
+    Its gradient is ten times as strong within about an octave of `focus`, so that a small network spends its weights
+    and bits near the threshold. That emphasis follows p and not y, and so shifts no estimate.
+    """
+
+    def __init__(self, focus: float, **options: Any) -> None:
+        super().__init__(**options)
+        self.focus = float(focus)
+
+    def call(self, y_true: Any, y_pred: Any) -> Any:
+        fixed = ops.stop_gradient(y_pred)
+        emphasis = _FAR_WEIGHT + ops.exp(-ops.square(fixed - self.focus) / 2)
+        shortfall = y_true - (fixed + emphasis * (y_pred - fixed))
+        return ops.mean(ops.maximum(_TRIGGER_QUANTILE * shortfall, (_TRIGGER_QUANTILE - 1) * shortfall), axis=-1)
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), "focus": self.focus}
+
+
+def make_loss(name: str, floor: float, focus: float = 0.0) -> keras.losses.Loss:
+    """The loss that `--loss` names.
+
+    `floor` is the paper's lower pT limit (LPL) and `focus` the trigger's threshold, both in the target's units.
+    """
     losses = {
         "mae": keras.losses.MeanAbsoluteError(),
         "mse": keras.losses.MeanSquaredError(),
+        "trigger": TriggerLoss(focus),
         "pt": RelativePtLoss(),
         "pt-text": AbsolutePtLoss(),
         "custom": FlooredLoss(floor),

@@ -19,6 +19,8 @@ _FEWEST_EPOCHS = 4
 _TRACKS_SEEN = {"compact": 45e6, "mlp": 45e6, "reference": 22e6, **dict.fromkeys(BASELINES, 4e6)}
 _USUAL_TRACKS_SEEN = 12e6
 _WARM_UP_SHARE = 0.02
+# The pT-weighted losses need a positive target.
+_TARGETS_OF = {"pt": ("pt", "inverse"), "pt-text": ("pt", "inverse"), "trigger": ("log",)}
 _SIGMOID_ROW_TARGET = "minmax"
 
 
@@ -80,15 +82,15 @@ def recipe_for(settings: Settings) -> Recipe:
     recipe = _paper(row) if row else _default(settings)
     names = ("filter", "loss", "target", "learning_rate", "batch_size")
     changes = {name: getattr(settings, name) for name in names if getattr(settings, name) is not None}
-    if settings.loss in ("pt", "pt-text") and not row:
-        changes.setdefault("target", "pt")
+    if settings.loss in _TARGETS_OF and not row:
+        changes.setdefault("target", _TARGETS_OF[settings.loss][0])
     if settings.target not in (None, _SIGMOID_ROW_TARGET):
         changes["output_activation"] = None
     if settings.epochs:
         changes |= {"most_epochs": settings.epochs, "tracks_seen": math.inf, "patience": None}
     recipe = replace(recipe, **changes)
-    if recipe.loss in ("pt", "pt-text") and recipe.target not in ("pt", "inverse"):
-        raise QgnnError(f"--loss {recipe.loss} needs a positive target, not {recipe.target!r}. Add --target pt.")
+    if recipe.target not in (suited := _TARGETS_OF.get(recipe.loss, (recipe.target,))):
+        raise QgnnError(f"--loss {recipe.loss} cannot work on --target {recipe.target}. Add --target {suited[0]}.")
     return recipe
 
 
@@ -99,7 +101,7 @@ def _default(settings: Settings) -> Recipe:
     return Recipe(
         filter=kept,
         canonical=True,
-        loss="mae",
+        loss="mae" if kept == "iqr" or settings.target not in (None, "log") else "trigger",
         # Unfiltered pT spans three decades, and a trigger cares for its relative error.
         target="z" if kept == "iqr" else "log",
         learning_rate=1e-2 if narrow else 5e-3 if settings.model == "reference" else 2e-3,

@@ -23,7 +23,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "backbone": BACKBONES,
     "pooling": POOLINGS,
     "softmax": SOFTMAX_DIRECTIONS,
-    "loss": ("mae", "mse", "pt", "pt-text", "custom", "custom-text", "custom-jump"),
+    "loss": ("mae", "mse", "trigger", "pt", "pt-text", "custom", "custom-text", "custom-jump"),
     "target": ("pt", "z", "minmax", "inverse", "log"),
     "scaler_fit": ("train", "all"),
 }

@@ -95,7 +95,7 @@ def test_a_full_range_model_tells_high_pt_from_low():
     splits = load_splits(settings)
     pt, estimates = splits.validation.pt, fit(settings, splits).estimate(splits.validation.words)
     assert np.median(estimates[pt > 100]) > 40
-    assert np.median(estimates[pt < 10] / pt[pt < 10]) == pytest.approx(1, abs=0.03)
+    assert np.mean(estimates > pt) == pytest.approx(0.6, abs=0.04)
 
 
 @pytest.mark.parametrize("model", BASELINES)

@@ -113,3 +113,11 @@ def test_a_loss_survives_saving_and_xla(name):
 def test_an_unknown_loss_is_refused_with_the_choices():
     with pytest.raises(QgnnError, match="custom-jump"):
         make_loss("huber", FLOOR)
+
+
+def test_the_trigger_loss_is_the_quantile_loss_with_its_gradient_stressed_near_the_focus():
+    estimates = tf.Variable([[4.0], [4.0], [-20.0]])
+    with tf.GradientTape() as tape:
+        loss = make_loss("trigger", floor=0, focus=4)(tf.constant([[5.0], [3.0], [-19.0]]), estimates)
+    assert float(loss) == pytest.approx((0.6 + 0.4 + 0.6) / 3)
+    assert 3 * tape.gradient(loss, estimates).numpy().ravel() == pytest.approx([-0.66, 0.44, -0.06])

@@ -69,7 +69,7 @@ def test_settings_survive_json():
         ({"backbone": ["gcn", "gat"]}, "one for each width"),
         ({"layer_bits": [8, 8]}, "needs 8 widths"),
         ({"widths": [10**6]}, "1024"),
-        ({"loss": "pt", "target": "z"}, "positive target"),
+        ({"loss": "pt", "target": "z"}, "Add --target pt"),
     ],
 )
 def test_settings_that_cannot_work_are_refused_by_name(flags, cause):
