@@ -1,8 +1,11 @@
 PYTHON ?= python3
+# test-install tries the wheel on PYTHON, and the git URL on this one.
+OTHER_PYTHON ?= $(PYTHON)
 VENV ?= .venv
+PEER ?= .venv-peer
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow
+.PHONY: run test test-slow test-install benchmark
 
 run: $(VENV)/.installed
 	$(BIN)/qgnn-train --bits 8
@@ -16,6 +19,17 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -m slow
+
+test-install: $(VENV)/.installed-dev
+	.ci/install-check $(BIN)/python $(PYTHON) $(OTHER_PYTHON)
+
+benchmark: $(VENV)/.installed $(PEER)/.installed
+	$(BIN)/python benchmarks/speed.py --peer $(PEER)/bin/python
+
+$(PEER)/.installed:
+	$(PYTHON) -m venv $(PEER)
+	$(PEER)/bin/pip install --quiet torch==2.13.0 'torch_geometric>=2.8,<3'
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -57,7 +57,9 @@ def training(folder: Path, repeats: int, peer: Path) -> Figures:
             out = folder / f"{model} {name}"
             # A quantised training spends its first third as a float one.
             epochs = repeats * 3 // 2 + 1 if flags else repeats + 1
-            metrics = json.loads(run(ours("qgnn-train"), "--model", model, *flags, "--epochs", epochs, "--out", out, "--json"))
+            metrics = json.loads(
+                run(ours("qgnn-train"), "--model", model, *flags, "--epochs", epochs, "--out", out, "--json")
+            )
             tracks = json.loads((out / "settings.json").read_text())["data"]["train"]
             for epoch in json.loads((out / "history.json").read_text())["epochs"][-repeats:]:
                 yield f"{model}, qgnn, {name} (tracks/s)", tracks / epoch["seconds"]
@@ -97,7 +99,10 @@ def start_up(folder: Path, repeats: int) -> Figures:
             yield f"qgnn-train {' '.join(flags)} (s)", time.perf_counter() - started
     for _ in range(min(repeats, 3)):
         started, command = time.perf_counter(), [ours("qgnn-train"), "--bits", "8"]
-        with tempfile.TemporaryDirectory() as cwd, subprocess.Popen(command, cwd=cwd, stderr=subprocess.PIPE) as process:
+        with (
+            tempfile.TemporaryDirectory() as cwd,
+            subprocess.Popen(command, cwd=cwd, stderr=subprocess.PIPE) as process,
+        ):
             next(line for line in process.stderr or () if line.startswith(b"epoch 1/"))
             elapsed = time.perf_counter() - started
             process.kill()

@@ -32,11 +32,9 @@ def split_tracks(tracks: Tracks, filter: str = "iqr", validate_on_test: bool = F
     """
     if filter not in FILTERS:
         raise QgnnError(f"There is no filter {filter!r}. Choose {' or '.join(FILTERS)}.")
-    if tracks.pt is None:
-        raise QgnnError("These tracks have no true pT, so they cannot be trained on. Read them with truth=True.")
-    kept, cut = np.arange(len(tracks)), None
+    pt, kept, cut = tracks.true_pt, np.arange(len(tracks)), None
     if filter == "iqr" and len(tracks):
-        passing, cut = iqr_filter(tracks.pt)
+        passing, cut = iqr_filter(pt)
         kept = kept[passing]
     if len(kept) < MINIMUM_TRACKS:
         raise QgnnError(

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from qgnn.data.columns import INPUT_COLUMNS
+from qgnn.errors import QgnnError
 
 Source = Literal["simulated", "cms", "file"]
 
@@ -56,6 +57,13 @@ class Tracks:
             eta=None if self.eta is None else self.eta[index],
             row=self.row[index],
         )
+
+    @property
+    def true_pt(self) -> np.ndarray:
+        """`pt`, for work that cannot do without it."""
+        if self.pt is None:
+            raise QgnnError("These tracks have no true pT, so they cannot be trained on. Read them with truth=True.")
+        return self.pt
 
     @property
     def fingerprint(self) -> str:

@@ -131,8 +131,9 @@ def _fit_and_score(folder: Path, settings: Settings, splits: Splits, data: dict[
     cut = "" if splits.cut is None else f" up to {splits.cut:.1f} GeV"
     logger.info("Training %s on %s %s%s, into %s.", settings.model, f"{data['train']:,}", origin, cut, folder)
     load_tensorflow()
+    from qgnn.evaluation.metrics import mae
     from qgnn.models.storage import save_model
-    from qgnn.training.fitting import fit, mae
+    from qgnn.training.fitting import fit
 
     fitted = fit(settings, splits, checkpoint=folder / runs.CHECKPOINT)
     arrays: dict[str, Any] = {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from qgnn.data.columns import INPUT_COLUMNS, STATION_FEATURES, STATIONS
@@ -59,7 +60,7 @@ def _changes(*quantities: str) -> tuple[str, ...]:
 
 
 def _steps(quantity: str) -> tuple[str, ...]:
-    return tuple(f"{quantity}_{t}-{quantity}_{s}" for s, t in zip(STATIONS, STATIONS[1:], strict=False))
+    return tuple(f"{quantity}_{t}-{quantity}_{s}" for s, t in pairwise(STATIONS))
 
 
 _STATION = _per_station(*STATION_FEATURES)

@@ -4,7 +4,7 @@ from qgnn.quiet import load_tensorflow
 
 load_tensorflow()
 
-import baselines  # noqa: F401, I001  (registers the baselines' own layers)
+import baselines  # noqa: F401  (registers the baselines' own layers)
 from qgnn.layers.arithmetic import Arithmetic
 from qgnn.layers.base import ArithmeticLayer, GraphLayer, Wiring
 from qgnn.layers.dense import Dense

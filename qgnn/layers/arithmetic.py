@@ -19,6 +19,8 @@ Groups = Sequence[Sequence[int]]
 Rounding = Literal["even", "down"]
 
 CONSTANT_BITS = 10
+SCORE_BITS = 16
+"""A softmax needs small differences between large scores, and there is only one for each edge."""
 
 
 class Range(NamedTuple):

@@ -7,10 +7,10 @@ from qgnn.layers.arithmetic import Range
 
 
 def ranges(program: p.Program) -> dict[p.Node, Range]:
-    """Bounds and step of every element of every node. An `Input` has no bounds; a constant zero has an infinite step."""
+    """Bounds and step of each node's elements. An `Input` has no bounds; a constant zero has an infinite step."""
     known: dict[p.Node, Range] = {}
     for node in program.nodes:
-        found = _range(node, *(known[source] for source in node.inputs))
+        found = _range(node, [known[source] for source in node.inputs])
         known[node] = Range(*(np.broadcast_to(part, node.shape) for part in found))
     return known
 
@@ -52,34 +52,37 @@ def width(values: Range) -> np.ndarray:
     return np.ceil(np.log2(np.maximum(codes, 1))) + (values.low < 0)
 
 
-def _range(node: p.Node, *inputs: Range) -> Range:
-    match node, *inputs:
-        case p.Quantise() as quantise, _:
-            return Range(quantise.low, quantise.high, quantise.step)
-        case p.Table(values=values), _:
-            return Range(values.min(), values.max(), _step(values).min())
-        case p.Take(index=index), x:
-            return Range(*(np.append(part, zero)[index] for part, zero in zip(x, (0, 0, np.inf), strict=True)))
-        case p.Concatenate(), a, b:
+def _range(node: p.Node, inputs: list[Range]) -> Range:
+    if not inputs:
+        return Range(-np.inf, np.inf, 0.0)
+    a, b = inputs[0], inputs[-1]
+    match node:
+        case p.Quantise():
+            return Range(node.low, node.high, node.step)
+        case p.Table():
+            return Range(node.values.min(), node.values.max(), _step(node.values).min())
+        case p.Take():
+            return Range(*(np.append(part, zero)[node.index] for part, zero in zip(a, (0, 0, np.inf), strict=True)))
+        case p.Concatenate():
             return Range(*(np.hstack(parts) for parts in zip(a, b, strict=True)))
-        case p.Dense(kernel=kernel, bias=bias), x:
-            terms = _product(Range(*(part[..., None] for part in x)), _constant(kernel))
-            return _sum(Range(terms.low.sum(axis=1), terms.high.sum(axis=1), terms.step.min(axis=1)), _constant(bias))
-        case p.Affine(scale=scale, offset=offset), x:
-            return _sum(_product(x, _constant(scale)), _constant(offset))
-        case p.Binary(operation="add"), a, b:
+        case p.Dense():
+            low, high, step = _product(Range(*(part[..., None] for part in a)), _constant(node.kernel))
+            return _sum(Range(low.sum(axis=1), high.sum(axis=1), step.min(axis=1)), _constant(node.bias))
+        case p.Affine():
+            return _sum(_product(a, _constant(node.scale)), _constant(node.offset))
+        case p.Binary(operation="add"):
             return _sum(a, b)
-        case p.Binary(operation="subtract"), a, b:
+        case p.Binary(operation="subtract"):
             return _sum(a, Range(-b.high, -b.low, b.step))
-        case p.Binary(operation="multiply"), a, b:
+        case p.Binary(operation="multiply"):
             return _product(a, b)
-        case p.Binary(operation="maximum"), a, b:
+        case p.Binary(operation="maximum"):
             return Range(np.maximum(a.low, b.low), np.maximum(a.high, b.high), np.minimum(a.step, b.step))
-        case p.Relu(), x:
-            return Range(np.maximum(x.low, 0), np.maximum(x.high, 0), x.step)
-        case p.Orient(), x, _:
-            return _product(x, Range(-1, 1, 1))
-    return Range(-np.inf, np.inf, 0.0)
+        case p.Relu():
+            return Range(np.maximum(a.low, 0), np.maximum(a.high, 0), a.step)
+        case p.Orient():
+            return _product(a, Range(-1, 1, 1))
+    raise TypeError(f"{type(node).__name__} has no range")
 
 
 def _sum(a: Range, b: Range) -> Range:

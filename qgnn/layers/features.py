@@ -67,7 +67,8 @@ class Features(ArithmeticLayer):
     """
 
     def __init__(self, grid: Grid, canonical: bool = True, scaling: str = "shift", **kwargs: Any) -> None:
-        super().__init__(**{**kwargs, "input_bits": None})
+        kwargs["input_bits"] = None
+        super().__init__(**kwargs)
         self.grid = tuple(tuple(row) for row in grid)
         self.canonical = canonical
         self.scaling = scaling
@@ -148,7 +149,7 @@ class Features(ArithmeticLayer):
         mean, constant = values.mean(axis=1), np.ptp(values, axis=1) == 0
         scale = 1 / np.where(constant, 1, values.std(axis=1))
         if self.scaling == "shift":
-            scale = 2.0 ** np.round(np.log2(scale))
+            scale = np.exp2(np.round(np.log2(scale)))
             # Centring costs an adder, so it is spent only on what lies far from zero.
             return scale, np.where(constant | (abs(mean * scale) > 2), -np.round(mean * scale), 0)
         if self.bits is None:

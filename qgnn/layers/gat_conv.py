@@ -1,6 +1,6 @@
 """Graph attention (Veličković et al., 2018), with one head."""
 
-from qgnn.layers.arithmetic import Arithmetic, Value
+from qgnn.layers.arithmetic import SCORE_BITS, Arithmetic, Value
 from qgnn.layers.base import GraphLayer, Wiring, register
 
 _LEAK = 0.2
@@ -10,7 +10,7 @@ _LEAK = 0.2
 class GATConv(GraphLayer):
     """h'_i = sum_j softmax_j(LeakyReLU(u·W h_j + v·W h_i)) W h_j + b, over i and its senders j.
 
-    Quantised: W h, the scores and the output have `bits` bits, and the softmax is two tables.
+    Quantised: W h and the output have `bits` bits, the scores 16, and the softmax is two tables.
     """
 
     def arithmetic(self, ops: Arithmetic, nodes: Value) -> Value:
@@ -20,7 +20,7 @@ class GATConv(GraphLayer):
             ops.take(ops.linear(projected, "sender", 1, bias=False), wiring.senders),
             ops.take(ops.linear(projected, "receiver", 1, bias=False), wiring.receivers),
         )
-        scores = ops.activate(scores, "score")
+        scores = ops.activate(scores, "score", bits=SCORE_BITS)
         attention = ops.softmax(ops.maximum(scores, ops.scale(scores, _LEAK)), wiring.entering)
         total = ops.sum(ops.multiply(attention, ops.take(projected, wiring.senders)), wiring.entering)
         return ops.activate(ops.affine(total, offset=ops.bias("output", self.channels)), "output", self.activation)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from qgnn.errors import QgnnError
-from qgnn.layers.arithmetic import Arithmetic, Value
+from qgnn.layers.arithmetic import SCORE_BITS, Arithmetic, Value
 from qgnn.layers.base import GraphLayer, Wiring, register
 
 _HIDDEN = 16
@@ -18,7 +18,7 @@ class MPL(GraphLayer):
         g_i = ReLU(D(h_i))                     h'_i = σ(D([g_i, M_i])) M_i + σ(D([g_i, M_i])) g_i
 
     Takes nodes, or `[nodes, edge_attributes]` with the edges sorted by sender and then receiver.
-    Quantised: every named value has `bits` bits; tanh, σ and the softmax are tables.
+    Quantised: the scores have 16 bits and every other named value `bits`; tanh, σ and the softmax are tables.
 
     Args:
         softmax: "sender" normalises over the edges leaving j, as the authors' code does; "receiver" over those
@@ -48,7 +48,7 @@ class MPL(GraphLayer):
         query = ops.take(dense(nodes, "query", _HIDDEN, "tanh"), wiring.receivers)
         agreement = ops.activate(ops.multiply(query, dense(messages, "key", _HIDDEN, "tanh")), "agreement")
         groups = wiring.leaving if self.softmax == "sender" else wiring.entering
-        attention = ops.softmax(dense(agreement, "score", 1), groups)
+        attention = ops.softmax(ops.activate(ops.linear(agreement, "score", 1), "score", bits=SCORE_BITS), groups)
         received = ops.activate(ops.sum(ops.multiply(attention, messages), wiring.entering), "received", "relu")
 
         own = dense(nodes, "own", self.channels, "relu")

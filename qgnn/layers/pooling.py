@@ -1,6 +1,6 @@
 """Pools: (batch, nodes, channels) to one vector for each track."""
 
-from qgnn.layers.arithmetic import Arithmetic, Groups, Value
+from qgnn.layers.arithmetic import SCORE_BITS, Arithmetic, Groups, Value
 from qgnn.layers.base import ArithmeticLayer, register
 
 
@@ -15,10 +15,11 @@ def _all_rows(ops: Arithmetic, x: Value) -> Groups:
 
 @register
 class AttentionPool(_Pool):
-    """sum_i softmax_i(D(h_i)) h_i. Quantised: the scores and the output have `bits` bits; the softmax is two tables."""
+    """sum_i softmax_i(D(h_i)) h_i. Quantised: the output has `bits` bits, the scores 16; the softmax is two tables."""
 
     def arithmetic(self, ops: Arithmetic, nodes: Value) -> Value:
-        attention = ops.softmax(ops.activate(ops.linear(nodes, "score", 1), "score"), _all_rows(ops, nodes))
+        scores = ops.activate(ops.linear(nodes, "score", 1), "score", bits=SCORE_BITS)
+        attention = ops.softmax(scores, _all_rows(ops, nodes))
         return ops.activate(ops.sum(ops.multiply(attention, nodes), _all_rows(ops, nodes)), "output", self.activation)
 
 

@@ -92,7 +92,7 @@ class Quantise(Node):
 
 @dataclass(frozen=True, eq=False)
 class Table(Node):
-    """A look-up. Its input is a `Quantise` of one format, and `values` follow that format's codes from the lowest up."""
+    """A look-up. Its input is a `Quantise` of one format, whose codes `values` follow from the lowest up."""
 
     values: np.ndarray
 

@@ -27,8 +27,8 @@ class Lookup:
 
 
 def table_bits(bits: int | None) -> int:
-    """Attention fails below 6 bits, and a table doubles with each bit, so tables follow `bits` only from 6 to 10."""
-    return min(max(bits or 0, 6), 10)
+    """A table's range is fixed, not fitted, so it gets two more bits. It doubles with each, so it stops at 10."""
+    return min(max((bits or 0) + 2, 6), 10)
 
 
 def fraction(bits: int) -> Word:

@@ -19,7 +19,7 @@ _LEAVES = 63
 def fit_control(name: str, splits: Splits, target: Target, seed: int) -> keras.Model:
     """Both minimise the absolute error, as the default recipe does. `bdt` sees the same inputs as `mlp`."""
     features = layers.Features(GRAPHS["steps"].nodes, name="nodes")
-    targets = target.of(splits.train.pt)
+    targets = target.of(splits.train.true_pt)
 
     def regress(inputs: list[Any]) -> Any:
         if name == "constant":
@@ -46,10 +46,10 @@ def _boost(features: layers.Features, splits: Splits, target: Target, seed: int)
         loss="absolute_error", max_iter=_MOST_TREES, max_leaf_nodes=_LEAVES, early_stopping=True, random_state=seed
     )
     train, validation = splits.train, splits.validation
-    fitting = inputs(train.words), target.of(train.pt)
+    fitting = inputs(train.words), target.of(train.true_pt)
     # OpenMP's threads spin while they wait, which on a busy machine is many times slower than one thread.
     with threadpool_limits(1, "openmp"):
-        return booster.fit(*fitting, X_val=inputs(validation.words), y_val=target.of(validation.pt))
+        return booster.fit(*fitting, X_val=inputs(validation.words), y_val=target.of(validation.true_pt))
 
 
 def _trees(forest: list[np.ndarray], baseline: float) -> layers.Trees:

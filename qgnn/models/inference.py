@@ -52,7 +52,7 @@ class Evaluator:
     def _padded(self, words: np.ndarray) -> np.ndarray:
         batches = np.zeros((_BATCHES_PER_CALL, _BATCH, words.shape[1]), np.float32)
         batches.reshape(-1, words.shape[1])[: len(words)] = words
-        outputs = self._compiled(batches, np.int32([max(-(-len(words) // _BATCH), 1)]))
+        outputs = self._compiled(batches, np.array([max(-(-len(words) // _BATCH), 1)], np.int32))
         return outputs.numpy().reshape(-1, len(self.model.outputs))[: len(words)]
 
     def _batches(self, batches: Any, count: Any) -> Any:

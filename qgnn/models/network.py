@@ -53,7 +53,7 @@ def call(layer: keras.Layer, inputs: list[Any]) -> Any:
 def feature_layers(architecture: Architecture, canonical: bool, quantised: bool) -> list[layers.Features]:
     """The layer for the nodes, and one for the edge attributes if any graph layer reads them."""
     graph = GRAPHS[architecture.graph]
-    options = {"canonical": canonical, "bits": architecture.feature_bits if quantised else None}
+    options: dict[str, Any] = {"canonical": canonical, "bits": architecture.feature_bits if quantised else None}
     scaling = "shift" if canonical else "z"
     made = [layers.Features(graph.nodes, scaling=scaling, name="nodes", **options)]
     if graph.edge_attributes and set(architecture.backbone) & set(_READ_EDGES):

@@ -31,7 +31,7 @@ class Architecture:
     feature_bits: int = 14
     """The most bits that a quantised model keeps of a scaled feature, whatever `--bits` is."""
     two_digits_up_to: int = 0
-    """Up to this `--bits`, `--digits` is 2 by default: narrow widths are chosen to save logic, wide ones for accuracy."""
+    """Up to this `--bits`, `--digits` is 2 by default: a narrow width is chosen to save logic."""
 
     def __post_init__(self) -> None:
         edges = GRAPHS[self.graph].edges(self.edges)

@@ -71,7 +71,7 @@ class _Training:
         self.epochs = self.recipe.epochs(len(splits.train))
         self.float_epochs = int(self.epochs * self.recipe.float_share) if settings.bits else 0
         self.target = target_for(settings, splits)
-        self.targets = self.target.of(splits.train.pt)
+        self.targets = self.target.of(splits.train.true_pt)
         self.trainer = self._trainer(warming=len(state.history) <= self.float_epochs > 0)
         for variable, value in zip(self.trainer.variables, state.variables, strict=bool(state.variables)):
             variable.assign(value)
@@ -137,8 +137,10 @@ class _Training:
 
     def _prepare(self, epoch: int) -> None:
         if epoch == self.float_epochs > 0:
-            twin, self.trainer = self.trainer.model, self._trainer(warming=False)
-            take_over(self.trainer.model, twin, self.splits)
+            twin, self.trainer = self.trainer, self._trainer(warming=False)
+            take_over(self.trainer.model, twin.model, self.splits)
+            # A new Adam's first steps are full-sized in every weight, and would undo the twin's work.
+            self.trainer.optimizer.set_weights([variable.numpy() for variable in twin.optimizer.variables])
         elif self.float_epochs < epoch <= self.epochs * CALIBRATED_SHARE:
             calibrate(self.trainer.model, self.splits)
         self.trainer.compile()
@@ -146,11 +148,11 @@ class _Training:
     def _validate(self) -> dict[str, float]:
         validation = self.splits.validation
         estimate, regressed = self.trainer.evaluate(validation.words).T
-        loss = self.trainer.loss(self.target.of(validation.pt)[:, None], regressed[:, None])
-        return {"val_loss": float(loss), "val_mae": mae(validation.pt, estimate)}
+        loss = self.trainer.loss(self.target.of(validation.true_pt)[:, None], regressed[:, None])
+        return {"val_loss": float(loss), "val_mae": _mae(validation.true_pt, estimate)}
 
 
-def mae(pt: np.ndarray, estimate: np.ndarray) -> float:
+def _mae(pt: np.ndarray, estimate: np.ndarray) -> float:
     return float(np.abs(estimate.astype(float) - pt).mean())
 
 
@@ -159,4 +161,4 @@ def _fit_control(settings: Settings, splits: Splits) -> Fitted:
     model = fit_control(settings.model, splits, target_for(settings, splits), settings.seed)
     speed = len(splits.train) / (time.perf_counter() - started)
     estimate = estimator(model)
-    return Fitted(model, estimate, mae(splits.validation.pt, estimate(splits.validation.words)), speed, [], None)
+    return Fitted(model, estimate, _mae(splits.validation.true_pt, estimate(splits.validation.words)), speed, [], None)

@@ -40,7 +40,7 @@ class Trainer:
         return [*self.model.variables, *self.optimizer.variables]
 
     def compile(self) -> None:
-        self._run(self._words, self._targets, self._rates, np.int32([0]))
+        self._run(self._words, self._targets, self._rates, np.array([0], np.int32))
 
     def epoch(
         self,
@@ -62,7 +62,7 @@ class Trainer:
             np.take(words, rows, axis=0, out=self._words[:count], mode="clip")
             self._targets[:count, :, 0] = targets[rows]
             self._rates[:count] = rates[start : start + count]
-            total += float(self._run(self._words, self._targets, self._rates, np.int32([count])))
+            total += float(self._run(self._words, self._targets, self._rates, np.array([count], np.int32)))
             advance(count / len(rates))
         return total / len(rates)
 

@@ -20,7 +20,7 @@ def predict_file(
     columns: Mapping[str, str] | None = None,
     skip_bad_rows: bool = False,
 ) -> dict[str, Any]:
-    """Write the CSV `row,pt`, a line for each track of `data`, and return the counts. Memory does not grow with `data`."""
+    """Write the CSV `row,pt`, a line for each track of `data`, in constant memory, and return the counts."""
     opened = run if isinstance(run, Run) else open_run(run)
     check_model_file(opened.path / MODEL)
 

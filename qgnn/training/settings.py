@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qgnn.data.split import FILTERS
 from qgnn.errors import QgnnError
 from qgnn.graphs.definitions import GRAPHS
 from qgnn.graphs.edges import adjacency
@@ -17,7 +18,7 @@ from qgnn.training.table1 import TABLE_1, Row, best_row
 
 CHOICES: dict[str, tuple[str, ...]] = {
     "model": MODELS,
-    "filter": ("iqr", "none"),
+    "filter": FILTERS,
     "recipe": ("default", "paper"),
     "graph": tuple(GRAPHS),
     "backbone": BACKBONES,
@@ -118,7 +119,7 @@ class Settings:
         for name in _SEQUENCES:
             value = getattr(self, name)
             if value is not None:
-                values = (value,) if isinstance(value, str | int | PathLike) else value
+                values: Any = (value,) if isinstance(value, str | int | PathLike) else value
                 changes[name] = tuple(map(fspath, values) if name == "data" else np.array(values).tolist())
         if self.edges is not None and not isinstance(self.edges, str):
             changes["edges"] = tuple(map(tuple, adjacency(self.edges).tolist()))
