@@ -1,6 +1,9 @@
 """Running a model on many tracks."""
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
 from typing import Any
 
 import keras
@@ -11,7 +14,9 @@ from qgnn.errors import QgnnError
 
 # Small enough for the cache; and one fixed shape is compiled once.
 _BATCH = 1024
-_BATCHES_PER_CALL = 32
+_BATCHES_PER_CALL = 16
+# XLA keeps work this small on one core, so calls run side by side.
+_THREADS = min(os.cpu_count() or 1, 8)
 # Compiling takes as long as a few uncompiled calls on this many tracks.
 _UNCOMPILED_TRACKS = 20_000
 _UNCOMPILED_CALLS = 4
@@ -27,7 +32,6 @@ class Evaluator:
 
     def __init__(self, model: keras.Model) -> None:
         self.model = model
-        self._compiled = tf.function(self._batches, jit_compile=compiles_well(model), autograph=False)
         # Only a quantised model gives the same bits compiled or not.
         self._uncompiled_calls = _UNCOMPILED_CALLS if getattr(model.layers[-1], "bits", None) else 0
 
@@ -43,16 +47,22 @@ class Evaluator:
         else:
             self._uncompiled_calls = 0
             size = _BATCH * _BATCHES_PER_CALL
-            outputs = np.vstack(
-                [self._padded(words[start : start + size]) for start in range(0, len(words) or 1, size)]
-            )
+            parts = np.split(words, range(size, len(words), size))
+            with ThreadPoolExecutor(_THREADS) as pool:
+                outputs = np.vstack(list(pool.map(partial(self._padded, self._compiled), parts)))
         # Adding zero turns -0.0, which firmware does not have, into 0.0.
         return outputs + np.float32(0)
 
-    def _padded(self, words: np.ndarray) -> np.ndarray:
+    @cached_property
+    def _compiled(self) -> Any:
+        batches = tf.TensorSpec((_BATCHES_PER_CALL, _BATCH, self.model.input.shape[-1]))
+        function = tf.function(self._batches, jit_compile=compiles_well(self.model), autograph=False)
+        return function.get_concrete_function(batches, tf.TensorSpec((1,), tf.int32))
+
+    def _padded(self, compiled: Any, words: np.ndarray) -> np.ndarray:
         batches = np.zeros((_BATCHES_PER_CALL, _BATCH, words.shape[1]), np.float32)
         batches.reshape(-1, words.shape[1])[: len(words)] = words
-        outputs = self._compiled(batches, np.array([max(-(-len(words) // _BATCH), 1)], np.int32))
+        outputs = compiled(tf.constant(batches), tf.constant([max(-(-len(words) // _BATCH), 1)]))
         return outputs.numpy().reshape(-1, len(self.model.outputs))[: len(words)]
 
     def _batches(self, batches: Any, count: Any) -> Any:
