@@ -81,6 +81,10 @@ def damaged(path: Path, cause: object) -> QgnnError:
     return QgnnError(f"{path} is damaged ({cause}). Restore it from a copy, or make it again.")
 
 
+def too_new(folder: Path, version: int, known: int) -> QgnnError:
+    return QgnnError(f"{folder} has format version {version}, newer than this qgnn's {known}. Upgrade qgnn.")
+
+
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     """Write a small table. `None` is an empty cell, and text that a spreadsheet would evaluate stays text."""
     with staged(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from qgnn.errors import QgnnError
-from qgnn.files import damaged, is_vacant, read_json, write_csv, write_json
+from qgnn.files import damaged, is_vacant, read_json, too_new, write_csv, write_json
 from qgnn.training.runs import SETTINGS, read_settings
 from qgnn.training.settings import Settings
 from tuning.trials import Candidate, Trial
@@ -45,9 +45,7 @@ def load(folder: Path) -> State | None:
     content = read_json(folder / STATE)
     version, checksum = content.pop("format_version", None), content.pop("checksum", None)
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise QgnnError(
-            f"{folder} has format version {version}, newer than this qgnn's {FORMAT_VERSION}. Upgrade qgnn."
-        )
+        raise too_new(folder, version, FORMAT_VERSION)
     if version != FORMAT_VERSION or checksum != _checksum(content):
         raise damaged(folder / STATE, "it does not match its checksum and format version")
     trials = [Trial(**trial | {"candidate": Candidate.from_json(trial["candidate"])}) for trial in content["trials"]]

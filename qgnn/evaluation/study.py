@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from qgnn.errors import QgnnError
-from qgnn.files import damaged, is_vacant, locked, read_json, write_json
+from qgnn.files import damaged, is_vacant, locked, read_json, too_new, write_json
 from qgnn.training.runs import RUNS
 from qgnn.training.settings import Settings
 
@@ -60,6 +60,4 @@ class Study:
                 return stored["kind"], stored["fingerprint"], stored["settings"] and Settings(**stored["settings"])
         except (KeyError, TypeError, ValueError) as error:
             raise damaged(self.folder / STUDY, error) from None
-        raise QgnnError(
-            f"{self.folder} has format version {version}, newer than this qgnn's {FORMAT_VERSION}. Upgrade qgnn."
-        )
+        raise too_new(self.folder, version, FORMAT_VERSION)

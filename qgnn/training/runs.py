@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qgnn.errors import QgnnError
-from qgnn.files import damaged, read_json
+from qgnn.files import damaged, read_json, too_new
 from qgnn.training.settings import Settings
 
 if TYPE_CHECKING:
@@ -81,9 +81,7 @@ def read_settings(folder: Path) -> tuple[Settings, dict[str, Any]]:
     stored = _read(path, "format_version")
     version = stored["format_version"]
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise QgnnError(
-            f"{folder} has format version {version}, newer than this qgnn's {FORMAT_VERSION}. Upgrade qgnn."
-        )
+        raise too_new(folder, version, FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise damaged(path, f"there is no format version {version!r}")
     data = _having(stored.get("data"), path, "source", "fingerprint", "filter", "cut", "word_low", "word_high")

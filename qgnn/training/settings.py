@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qgnn.data.limits import TRACKS_IN_MEMORY
 from qgnn.data.split import FILTERS
 from qgnn.errors import QgnnError
 from qgnn.graphs.definitions import GRAPHS
@@ -29,7 +30,7 @@ CHOICES: dict[str, tuple[str, ...]] = {
     "scaler_fit": ("train", "all"),
 }
 LIMITS = {
-    "rows": (200, 50_000_000),
+    "rows": (200, TRACKS_IN_MEMORY),
     "bits": (2, 16),
     "layer_bits": (2, 16),
     "digits": (0, 16),
