@@ -47,6 +47,13 @@ def test_a_stopped_training_resumes_to_the_same_bits_and_keeps_its_best_epoch(tm
     np.testing.assert_equal(resumed.model.get_weights(), whole.model.get_weights())
 
 
+def test_the_quantised_model_goes_on_from_the_twins_optimiser(tmp_path):
+    fit(replace(SMALL, bits=8, epochs=3), SPLITS, checkpoint=tmp_path / "state.npz")
+    variables = Checkpoint.load(tmp_path / "state.npz").variables
+    (steps,) = (variable for variable in variables if variable.dtype.kind == "i")
+    assert steps == 3 * -(-len(SPLITS.train) // SMALL.batch_size)
+
+
 def test_the_seed_sets_the_first_weights():
     first, again, other = (untrained_model(replace(SMALL, seed=seed), SPLITS).get_weights() for seed in (1, 1, 2))
     np.testing.assert_equal(first, again)
