@@ -6,6 +6,7 @@ import click
 
 from qgnn.cli.shell import Result, command, table
 from qgnn.cli.training_flags import training_options
+from qgnn.evaluation.series import model_name
 from qgnn.evaluation.thresholds import THRESHOLDS, checked_thresholds
 from qgnn.training.runs import REPORT, Run
 from qgnn.training.settings import Settings
@@ -40,7 +41,7 @@ def main(settings: Settings, out: Path | None, thresholds: tuple[float, ...], li
 def _summary(run: Run) -> str:
     metrics, cut = run.metrics, run.data["cut"]
     lines = [
-        f"{metrics['model']}, {f'{bits} bits' if (bits := metrics['bits']) else 'float'}: "
+        f"{model_name(run.settings)}: "
         f"{metrics['params']:,} parameters, {metrics['multiplications']:,} multiplications per track",
         f"Test MAE    {metrics['mae']:.4f} GeV on {run.data['test']:,} {_TRACKS[metrics['source']]}, "
         + ("unfiltered" if cut is None else f"IQR-filtered to {cut:.1f} GeV"),

@@ -48,8 +48,10 @@ class Series:
 def model_name(settings: Settings) -> str:
     if not settings.architecture:
         return settings.model
+    preset = Settings(model=settings.model, recipe=settings.recipe, row=settings.row).architecture
+    name = settings.model if settings.architecture == preset else f"{settings.model} (reshaped)"
     widths = "-".join(map(str, settings.layer_bits or [settings.bits]))
-    return f"{settings.model}, {widths} bits" if settings.bits else f"{settings.model}, float"
+    return f"{name}, {widths} bits" if settings.bits else f"{name}, float"
 
 
 def mean_and_spread(key: str, values: Sequence[float]) -> dict[str, float | None]:
