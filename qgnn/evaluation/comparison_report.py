@@ -95,7 +95,7 @@ def _bits_plot(rows: Sequence[Mapping[str, Any]]) -> Plot:
             axes.set_yscale("log")
         axes.set(xlabel="Bits", ylabel="MAE [GeV]", xticks=sorted({row["bits"] for row in quantised}))
         axes.xaxis.set_minor_locator(NullLocator())
-        axes.margins(x=0.1, y=0.25)
+        axes.margins(x=0.1, y=0.45)
 
     keys = ("name", "bits", "mae", "mae_std", "ptq_mae", "ptq_mae_std")
     caption = "Test MAE against the width of weights and activations. Bars and bands are the spread over seeds."
