@@ -1,6 +1,8 @@
-"""The imports that docs/architecture.md allows."""
+"""The imports that docs/architecture.md allows, and the extras that the docs name."""
 
 import ast
+import configparser
+from importlib.metadata import metadata
 
 import pytest
 
@@ -30,3 +32,9 @@ def test_the_baselines_stand_alone(repository):
 
 def test_importing_qgnn_does_not_load_tensorflow(cli):
     assert cli("python", "-c", "import sys, qgnn; print('tensorflow' in sys.modules)").stdout == "False\n"
+
+
+def test_every_declared_extra_reaches_the_installed_package(repository):
+    declared = configparser.ConfigParser()
+    declared.read(repository / "setup.cfg")
+    assert set(declared["options.extras_require"]) == set(metadata("qgnn").get_all("Provides-Extra"))

@@ -235,7 +235,7 @@ def test_root_files_that_are_no_table(table, tmp_path, monkeypatch):
         file.mktree("two", branches)
     assert "several trees" in refusal(path, truth=False)
     monkeypatch.setitem(sys.modules, "uproot", None)
-    assert "qgnn[root]" in refusal(path)
+    assert "qgnn[uproot]" in refusal(path)
 
 
 def test_limit_on_file_size(tmp_path):

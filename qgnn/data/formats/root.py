@@ -16,7 +16,7 @@ def read_root(stream: IO[bytes], name: str, selection: Selection) -> Iterator[Bl
     try:
         import uproot
     except ImportError:
-        raise QgnnError(f"{name} is a ROOT file, which needs uproot. Run: pip install 'qgnn[root]'") from None
+        raise QgnnError(f"{name} is a ROOT file, which needs uproot. Run: pip install 'qgnn[uproot]'") from None
 
     packed = stream.seek(0, os.SEEK_END)
     file = uproot.open(stream, array_cache=None)
