@@ -15,7 +15,7 @@ from qgnn.evaluation.conditions import data_notes, flags_table
 from qgnn.evaluation.plotting import column, series_style
 from qgnn.evaluation.readable import readable_comparison
 from qgnn.evaluation.report import Note, Part, Plot, Table, write_report
-from qgnn.evaluation.series import Outcome, Series
+from qgnn.evaluation.series import Outcome, Series, preset_name
 from qgnn.evaluation.trigger_plots import main_working_point_note, trigger_parts
 from qgnn.files import write_csv
 
@@ -68,7 +68,7 @@ def _verdict(series: Sequence[Series], bits: int | None, tolerance: float) -> st
     reference = float_reference(series)
     if not (reference and quantised_forms(reference, series)):
         return "No model is here both in float and quantised, so no width is chosen."
-    within = f"of {reference.settings.model} within {tolerance:g}% of float's validation MAE"
+    within = f"of {preset_name(reference.settings)} within {tolerance:g}% of float's validation MAE"
     return f"The narrowest width {within} is {bits} bits." if bits else f"There is no width {within}."
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from qgnn import __version__
 from qgnn.data import Splits, Tracks
 from qgnn.errors import Diverged, QgnnError
+from qgnn.evaluation.series import preset_name
 from qgnn.files import is_vacant, locked, staged, write_json
 from qgnn.quiet import load_tensorflow
 from qgnn.training import runs
@@ -129,7 +130,7 @@ def _claim(folder: Path, settings: Settings, data: dict[str, Any]) -> None:
 def _fit_and_score(folder: Path, settings: Settings, splits: Splits, data: dict[str, Any]) -> None:
     origin = {"simulated": "simulated tracks", "cms": "tracks of the CMS file", "file": "tracks"}[data["source"]]
     cut = "" if splits.cut is None else f" up to {splits.cut:.1f} GeV"
-    logger.info("Training %s on %s %s%s, into %s.", settings.model, f"{data['train']:,}", origin, cut, folder)
+    logger.info("Training %s on %s %s%s, into %s.", preset_name(settings), f"{data['train']:,}", origin, cut, folder)
     load_tensorflow()
     from qgnn.evaluation.metrics import mae
     from qgnn.models.storage import save_model

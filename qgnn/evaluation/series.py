@@ -45,11 +45,15 @@ class Series:
         return max((run.metrics[key] for run in self.runs if run.metrics.get(key) is not None), default=None)
 
 
-def model_name(settings: Settings) -> str:
-    if not settings.architecture:
-        return settings.model
+def preset_name(settings: Settings) -> str:
     preset = Settings(model=settings.model, recipe=settings.recipe, row=settings.row).architecture
-    name = settings.model if settings.architecture == preset else f"{settings.model} (reshaped)"
+    return settings.model if settings.architecture == preset else f"{settings.model} (reshaped)"
+
+
+def model_name(settings: Settings) -> str:
+    name = preset_name(settings)
+    if not settings.architecture:
+        return name
     widths = "-".join(map(str, settings.layer_bits or [settings.bits]))
     return f"{name}, {widths} bits" if settings.bits else f"{name}, float"
 

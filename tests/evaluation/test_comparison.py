@@ -6,7 +6,7 @@ import pytest
 from qgnn.errors import QgnnError
 from qgnn.evaluation import compare_runs
 from qgnn.evaluation.comparison_table import narrowest_bits
-from qgnn.evaluation.series import Series, model_name
+from qgnn.evaluation.series import Series, model_name, preset_name
 from qgnn.training import Settings
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -71,4 +71,5 @@ def test_runs_on_other_tracks_are_refused(make_run, tmp_path, other, cause):
 
 def test_a_changed_preset_does_not_pass_for_the_preset():
     assert model_name(Settings(backbone="gcn", bits=8)) == "station-edgeconv-16 (reshaped), 8 bits"
+    assert preset_name(Settings(backbone="gcn", bits=8)) == "station-edgeconv-16 (reshaped)"
     assert model_name(Settings(head=(22, 16, 16), row=20)) == "station-edgeconv-16, float"
