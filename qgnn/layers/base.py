@@ -33,6 +33,8 @@ class ArithmeticLayer(keras.Layer):
         kernel_initializer: as in Keras.
     """
 
+    _activation_error_power: float = 2
+
     def __init__(
         self,
         *,
@@ -87,7 +89,7 @@ class ArithmeticLayer(keras.Layer):
             initializer = keras.initializers.Constant(first)
             self.arrays[name] = self.add_weight(name=name, shape=(size,), initializer=initializer, trainable=False)
         for name, (role, channels, bits) in sketch.activations.items():
-            self.quantisers[name] = Quantiser(self, name, role, channels, bits)
+            self.quantisers[name] = Quantiser(self, name, role, channels, bits, self._activation_error_power)
 
     def compute_output_shape(self, input_shape: Any) -> tuple[Any, ...]:
         first = _shapes(input_shape)[0]

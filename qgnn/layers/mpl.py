@@ -26,6 +26,9 @@ class MPL(GraphLayer):
         encoder_relu: end the edge encoder with a ReLU, as the text does.
     """
 
+    # A few tracks give messages a thousand times the usual size. Squared errors would spend the range on them.
+    _activation_error_power = 0.5
+
     def __init__(
         self, channels: int, adjacency: Any, softmax: str = "sender", encoder_relu: bool = False, **kwargs: Any
     ) -> None:

@@ -25,8 +25,11 @@ class Quantiser:
     can change without compiling the model again.
     """
 
-    def __init__(self, layer: keras.Layer, name: str, role: Role, channels: int, bits: int) -> None:
+    def __init__(
+        self, layer: keras.Layer, name: str, role: Role, channels: int, bits: int, error_power: float = 2
+    ) -> None:
         self.role = role
+        self.error_power = error_power
         self.codes = Word(bits, signed=role != "relu")
         self.qkeras = qkeras.quantized_bits(bits, bits - self.codes.signed, keep_negative=self.codes.signed, alpha=1)
         first = keras.initializers.Constant(_FIRST_RANGE[role] / (self.codes.high + 1))
@@ -64,7 +67,7 @@ class Quantiser:
         self.step.assign(ops.where(needed > 0, ops.clip(self.step, fitting, 2 * fitting), self.step))
 
     def calibrate(self, x: np.ndarray) -> None:
-        """Choose the steps that round these values with the least squared error."""
+        """Choose the steps that round these values with the least sum of |error| ** `error_power`."""
         values = x.reshape(self.step.shape[0], -1)
         if not self.codes.signed:
             values = np.maximum(values, 0)
@@ -89,7 +92,7 @@ class Quantiser:
 
     def _error(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
         rounded = np.clip(np.round(values / step), self.codes.low, self.codes.high) * step
-        return np.square(rounded - values).sum(axis=1)
+        return (np.abs(rounded - values) ** self.error_power).sum(axis=1)
 
 
 @cache

@@ -53,6 +53,15 @@ def test_few_bits_give_up_an_outlier_for_the_bulk():
     assert subject.saturated(values).sum() == 1
 
 
+@pytest.mark.parametrize(("kind", "top"), [(layers.EdgeConv, 32), (layers.MPL, 1)])
+def test_only_mpl_gives_up_an_outlier_at_eight_bits(kind, top):
+    layer = kind(1, [[0, 1], [1, 0]], bits=8, activation="relu")
+    layer.build((None, 2, 1))
+    output = layer.quantisers["output"]
+    output.calibrate(np.append(np.linspace(0, 0.9, 10_000), 30)[None])
+    assert output.step.numpy() * 256 == top
+
+
 @pytest.mark.parametrize("digits", [1, 2])
 def test_weights_go_to_the_nearest_sum_of_few_powers_of_two(digits):
     terms = [0, *(sign * 2**power for sign, power in product((1, -1), range(7)))]
