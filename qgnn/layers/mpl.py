@@ -7,6 +7,7 @@ from qgnn.layers.arithmetic import SCORE_BITS, Arithmetic, Value
 from qgnn.layers.base import GraphLayer, Wiring, register
 
 _HIDDEN = 16
+_MOST_SCARCE_BITS = 8
 
 
 @register
@@ -26,9 +27,6 @@ class MPL(GraphLayer):
         encoder_relu: end the edge encoder with a ReLU, as the text does.
     """
 
-    # A few tracks give messages a thousand times the usual size. Squared errors would spend the range on them.
-    _activation_error_power = 0.5
-
     def __init__(
         self, channels: int, adjacency: Any, softmax: str = "sender", encoder_relu: bool = False, **kwargs: Any
     ) -> None:
@@ -37,6 +35,9 @@ class MPL(GraphLayer):
             raise QgnnError(f"`softmax` must be 'sender' or 'receiver', not {softmax!r}.")
         self.softmax = softmax
         self.encoder_relu = encoder_relu
+        if self.bits is not None and self.bits <= _MOST_SCARCE_BITS:
+            # A few tracks give messages a thousand times the usual size. Squared errors would spend the range on them.
+            self._activation_error_power = 0.5
 
     def arithmetic(self, ops: Arithmetic, nodes: Value, edges: Value | None = None) -> Value:
         def dense(x: Value, name: str, units: int, activation: str | None = None) -> Value:

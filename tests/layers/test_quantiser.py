@@ -53,13 +53,13 @@ def test_few_bits_give_up_an_outlier_for_the_bulk():
     assert subject.saturated(values).sum() == 1
 
 
-@pytest.mark.parametrize(("kind", "top"), [(layers.EdgeConv, 32), (layers.MPL, 1)])
-def test_only_mpl_gives_up_an_outlier_at_eight_bits(kind, top):
-    layer = kind(1, [[0, 1], [1, 0]], bits=8, activation="relu")
+@pytest.mark.parametrize(("kind", "bits", "top"), [(layers.EdgeConv, 8, 32), (layers.MPL, 8, 1), (layers.MPL, 12, 32)])
+def test_only_a_narrow_mpl_gives_up_a_far_outlier(kind, bits, top):
+    layer = kind(1, [[0, 1], [1, 0]], bits=bits, activation="relu")
     layer.build((None, 2, 1))
     output = layer.quantisers["output"]
     output.calibrate(np.append(np.linspace(0, 0.9, 10_000), 30)[None])
-    assert output.step.numpy() * 256 == top
+    assert output.step.numpy() * 2**bits == top
 
 
 @pytest.mark.parametrize("digits", [1, 2])
