@@ -43,10 +43,16 @@ def test_train_then_predict_then_load_elsewhere(cli, tmp_path):
 
 
 def test_a_killed_or_interrupted_training_resumes(cli, tmp_path):
+    def hear_ctrl_c():
+        # A shell's background job ignores SIGINT, and its children inherit that.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
     flags = [*TINY, "--epochs", "400", "--out", "run"]
     for stop in (signal.SIGKILL, signal.SIGINT):
         command = [Path(sys.executable).with_name("qgnn-train"), *flags]
-        with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        with subprocess.Popen(
+            command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c
+        ) as process:
             next(line for line in process.stderr if line.startswith("epoch"))
             process.send_signal(stop)
             assert "Traceback" not in process.stderr.read()
