@@ -114,8 +114,8 @@ def training(peer: Path, repeats: int) -> Figures:
         (MODELS[1], "float", (), {}),
     ]
     for model, form, flags, variables in forms:
-        # A quantised training spends its first third as a float one.
-        out, epochs = f"{model} {form}", repeats * 3 // 2 + 1 if flags else repeats + 1
+        # A quantised training spends most of its epochs as a float one.
+        out, epochs = f"{model} {form}", repeats * 5 // 2 + 1 if flags else repeats + 1
         measured("qgnn-train", "--model", model, *flags, "--epochs", epochs, "--out", out, **variables)
         tracks = stored(out, "settings.json")["data"]["train"]
         for epoch in stored(out, "history.json")["epochs"][-repeats:]:

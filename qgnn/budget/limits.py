@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from qgnn.budget.estimate import CLOCK_MHZ, Estimate
+from qgnn.budget.estimate import CLOCK_MHZ
 from qgnn.errors import OverBudget, QgnnError
 
 MARGIN = 0.05
@@ -40,9 +40,6 @@ class Budget:
     @property
     def clock_ns(self) -> float:
         return 1000 / self.clock_mhz
-
-    def holds(self, estimate: Estimate) -> bool:
-        return estimate.luts <= self.aim and estimate.cycles <= self.cycles
 
     def require(self, luts: float, cycles: int) -> None:
         """Refuse a budget that has no room for a design of this estimate."""

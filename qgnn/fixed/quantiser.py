@@ -8,6 +8,7 @@ from typing import Any, Literal
 import keras
 import numpy as np
 import qkeras
+import tensorflow as tf
 from keras import ops
 
 from qgnn.fixed.formats import Format
@@ -47,7 +48,6 @@ class Quantiser:
         self.role = role
         self.error_power = error_power
         self.codes = Format(bits, signed=role != "relu")
-        self.qkeras = qkeras.quantized_bits(bits, bits - self.codes.signed, keep_negative=self.codes.signed, alpha=1)
         first = keras.initializers.Constant(_FIRST_RANGE[role] / (self.codes.high + 1))
         shape = (1 if role in ("input", "bias") else channels,)
         self.step = layer.add_weight(name=f"{name}_step", shape=shape, initializer=first, trainable=False)
@@ -61,14 +61,16 @@ class Quantiser:
         inverse, low, high = 1 / step, self.codes.low * step, self.codes.high * step
 
         @ops.custom_gradient
-        def quantise(x: Any) -> tuple[Any, Any]:
-            def gradient(upstream: Any) -> Any:
+        def quantise(*rows: Any) -> tuple[Any, Any]:
+            def gradients(*upstream: Any) -> list[Any]:
                 # A weight must be free to outgrow its range, so that the next calibration widens it.
-                return upstream if self.role in ("kernel", "bias") else ops.where((x > low) & (x < high), upstream, 0)
+                if self.role in ("kernel", "bias"):
+                    return list(upstream)
+                return [tf.where((x > low) & (x < high), passed, 0) for x, passed in zip(rows, upstream, strict=True)]
 
-            return self._codes(x * inverse, digits) * step, gradient
+            return [self._codes(x * inverse, digits) * step for x in rows], gradients
 
-        return [quantise(row) for row in rows]
+        return list(quantise(*rows))
 
     def _codes(self, steps: Any, digits: int | None) -> Any:
         if digits:
@@ -77,8 +79,7 @@ class Quantiser:
         if steps.dtype == "float64":
             # The same rule as QKeras's, which computes in float32 and so would round a wide sum twice.
             return ops.round(ops.clip(steps, self.codes.low, self.codes.high))
-        with in_float32():
-            return self.qkeras(steps)
+        return tf.ensure_shape(_qkeras_rounding(self.codes)(steps), steps.shape)
 
     def follow(self, x: Any) -> None:
         """Keep the latest training batches within range, and within a factor of four of filling it.
@@ -127,3 +128,11 @@ def _few_digit_codes(bits: int, digits: int) -> np.ndarray:
     codes = np.arange(-(2 ** (bits - 1)), 2 ** (bits - 1))
     # The bits of 3n XOR n mark the non-zero digits of n's shortest signed form.
     return codes[np.bitwise_count((3 * abs(codes)) ^ abs(codes)) <= digits].astype(np.float32)
+
+
+@cache
+def _qkeras_rounding(codes: Format) -> Any:
+    """Traced once for all its uses, since it is dozens of operations."""
+    quantiser = qkeras.quantized_bits(codes.bits, codes.bits - codes.signed, keep_negative=codes.signed, alpha=1)
+    with in_float32(), tf.init_scope():
+        return tf.function(lambda steps: quantiser(steps), autograph=False).get_concrete_function(tf.TensorSpec(None))

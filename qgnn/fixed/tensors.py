@@ -181,4 +181,5 @@ def _dense_in_training(kernel: Any, bias: Any, *rows: Any) -> tuple[Any, Any]:
         of_kernel = sum(ops.einsum("ib,ob->io", *pair) for pair in zip(rows, upstream, strict=True))
         return [of_kernel, ops.sum(sum(upstream), axis=1), *(kernel @ row for row in upstream)]
 
-    return [transposed @ row + bias[:, None] for row in rows], gradients
+    column = bias[:, None]
+    return [transposed @ row + column for row in rows], gradients

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from qgnn.errors import QgnnError
+from qgnn.files import sha256
 from qgnn.fixed.cost import multiplications
 from qgnn.fixed.program import Program
 from qgnn.hls.checks import MIN_TRACKS, CheckTracks, extreme_rows
@@ -72,7 +73,7 @@ def open_subject(given: Any, tracks: CheckTracks, inputs: Any) -> Subject:
     arrays = read_inputs(inputs)
     if path:
         check_model_file(path)
-        return Subject(path.stem, _sha256(path), partial(_file_design, path, arrays))
+        return Subject(path.stem, sha256(path), partial(_file_design, path, arrays))
     # A model in memory has no file to identify it. Tracing comes first, since it refuses what is no such model.
     design = _own_design(given, getattr(given, "name", ""), arrays)
     digest = hashlib.sha256(b"".join([given.to_json().encode(), *(array.tobytes() for array in given.get_weights())]))
@@ -84,7 +85,7 @@ def _open_run(run: Run, tracks: CheckTracks, inputs: Any) -> Subject:
         raise QgnnError(f"--inputs is for your own .keras file. The run {run.path} is checked on tracks: use --data.")
     if not run.settings.bits:
         raise QgnnError(f"{run.path} is a float run, and firmware needs a quantised one. Train with --bits 8.")
-    return Subject(run.name, _sha256(run.path / MODEL), partial(_run_design, run, tracks))
+    return Subject(run.name, sha256(run.path / MODEL), partial(_run_design, run, tracks))
 
 
 def _run_design(run: Run, tracks: CheckTracks) -> Design:
@@ -148,8 +149,3 @@ def _traced(model: Any) -> tuple[Program, Ports]:
 
     program = trace(model)
     return program, Ports.of(program, model)
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

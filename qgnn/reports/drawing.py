@@ -5,7 +5,7 @@ from pathlib import Path
 
 from qgnn.files import staged, write_csv
 from qgnn.reports.figures import SUFFIXES, Plot, Source, blank_nans
-from qgnn.reports.mpl import Axis, Figure, LogLocator, NullFormatter, mplhep, style
+from qgnn.reports.mpl import Axis, ConstrainedLayoutEngine, Figure, LogLocator, NullFormatter, mplhep, style
 
 _INCHES = 10
 _STYLE = {
@@ -15,6 +15,9 @@ _STYLE = {
     "lines.linewidth": 2.5,
     "lines.markersize": 9,
     "axes.formatter.useoffset": False,
+    # With no power of ten above the axes, the titles need no search for a place, which takes a fifth of the time.
+    "axes.formatter.limits": (-9, 12),
+    "axes.titley": 1.0,
     "figure.constrained_layout.h_pad": 0.15,
     "figure.constrained_layout.w_pad": 0.15,
 }
@@ -26,10 +29,11 @@ def save_plot(plot: Plot, source: Source, folder: Path) -> bytes:
     with style.context(["default", mplhep.style.CMS, _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure = _figure(plot, source)
+        # Laying out costs as much as drawing, and once is enough.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         with staged(png) as partial:
             figure.savefig(partial, format="png", dpi=100)
-        # Laying out costs as much as drawing, and once is enough.
-        figure.set_layout_engine(None)
         with staged(pdf) as partial:
             figure.savefig(partial, format="pdf", metadata={"CreationDate": None})
     write_csv(csv, [{**blank_nans(row), "source": source.key or source.label} for row in plot.rows])

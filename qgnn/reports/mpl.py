@@ -10,6 +10,7 @@ from matplotlib.axes import Axes  # noqa: E402
 from matplotlib.axis import Axis  # noqa: E402
 from matplotlib.colors import LogNorm  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.layout_engine import ConstrainedLayoutEngine  # noqa: E402
 from matplotlib.patches import Circle, FancyArrowPatch  # noqa: E402
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator  # noqa: E402
 
@@ -17,6 +18,7 @@ __all__ = [
     "Axes",
     "Axis",
     "Circle",
+    "ConstrainedLayoutEngine",
     "FancyArrowPatch",
     "Figure",
     "LogLocator",

@@ -3,8 +3,9 @@
 import io
 import logging
 import sys
+import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import wait
 from contextlib import redirect_stderr
 from dataclasses import dataclass
@@ -30,6 +31,8 @@ class Job:
     title: str
     label: str
     work: Callable[[Tracks], None]
+    kind: str = ""
+    """Jobs of one kind can use the same compiled steps."""
 
     def beside_others(self, tracks: Tracks) -> None:
         """Do the work in a child process, with marked lines in place of a bar."""
@@ -37,6 +40,22 @@ class Job:
             handler.setFormatter(logging.Formatter(f"[{self.label}] %(message)s"))
         with redirect_stderr(_NoTerminal()):
             _once_free(partial(self.work, tracks))
+
+
+class Backlog:
+    """The jobs that wait. A process keeps to one kind while it can, and then takes a kind that no other has begun."""
+
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._jobs, self._begun, self._turn = list(jobs), set[str](), threading.Lock()
+
+    def take(self, after: Job | None) -> Job | None:
+        with self._turn:
+            if not self._jobs:
+                return None
+            job = min(self._jobs, key=lambda job: (not after or job.kind != after.kind, job.kind in self._begun))
+            self._jobs.remove(job)
+            self._begun.add(job.kind)
+            return job
 
 
 class Trainer:

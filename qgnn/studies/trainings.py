@@ -104,7 +104,9 @@ def train_series(plans: Sequence[Plan], tracks: "Tracks", folder: Path, workers:
         more = f", and {len(later)} that go{'es' * (len(later) == 1)} on from it" if later else ""
         return f"{trainings.index(first) + 1} of {len(trainings)}: {first.plan.name}, seed {first.settings.seed}{more}"
 
-    jobs = [Job(title(*chain), chain[0].folder.name, partial(_do, chain)) for chain in chains.values()]
+    jobs = [
+        Job(title(*chain), chain[0].folder.name, partial(_do, chain), chain[0].plan.stem) for chain in chains.values()
+    ]
     if done := len(trainings) - sum(map(len, chains.values())):
         _log.info("%d of %d trainings are already done.", done, len(trainings))
     workers.do(jobs, tracks, plans[0].settings, folder)

@@ -3,7 +3,6 @@
 import logging
 import os
 import pickle
-import queue
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, as_completed
@@ -19,7 +18,7 @@ from qgnn.data import Tracks
 from qgnn.errors import QgnnError
 from qgnn.locks import own_claim
 from qgnn.processes import shared_among
-from qgnn.studies.jobs import JOBS_PER_PROCESS, Job, Trainer
+from qgnn.studies.jobs import JOBS_PER_PROCESS, Backlog, Job, Trainer
 from qgnn.studies.remote import Order, serve, software
 from qgnn.training.settings import Settings
 
@@ -83,15 +82,12 @@ def _affordable(tracks: int) -> int:
 
 
 def _side_by_side(jobs: Sequence[Job], tracks: Tracks, count: int) -> None:
-    waiting: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
-    for job in (*jobs, *[None] * count):
-        waiting.put(job)
-    stopped = threading.Event()
+    backlog, stopped = Backlog(jobs), threading.Event()
 
     def take_jobs() -> None:
-        trainer = Trainer(shared_among(count))
+        trainer, job = Trainer(shared_among(count)), None
         try:
-            while (job := waiting.get()) and not stopped.is_set():
+            while (job := backlog.take(after=job)) and not stopped.is_set():
                 logger.info("Training %s.", job.title)
                 call = partial(job.beside_others if count > 1 else job.work, tracks)
                 trainer.do(call, job.title, lambda: not stopped.is_set())

@@ -105,7 +105,8 @@ class _Training:
         self.warming = len(state.history) <= self.float_epochs > 0
         self.trainer = self._trainer(self.warming)
         self.spare_core = ThreadPoolExecutor(1)
-        self._ahead: list[Future[Any]] = []
+        self._evaluator_ahead: Future[None] | None = None
+        self._successor_ahead: Future[Trainer] | None = None
         self.start = [{"epoch": 0, **self._validate()}] if setup.parent else []
         self.shrinker = None if self.warming else self._shrinker()
         if self.start and not state.best:
@@ -144,8 +145,8 @@ class _Training:
         rates = self.recipe.rates(self.scores, epoch, self.epochs, self.steps)
         loss = self._steps(epoch, order, rates, advance)
         seconds = time.perf_counter() - started
-        for evaluator_compiled in self._ahead[:1]:
-            evaluator_compiled.result()
+        if self._evaluator_ahead:
+            self._evaluator_ahead.result()
         record = {"loss": loss, **self._validate(), "learning_rate": float(rates[:, 0].mean()), "seconds": seconds}
         if not all(map(math.isfinite, record.values())):
             return False
@@ -218,8 +219,8 @@ class _Training:
 
     def _prepare(self, epoch: int) -> None:
         if epoch == self.float_epochs > 0:
-            twin, ahead = self.trainer, self._ahead[1:]
-            self.trainer, self.warming = ahead[0].result() if ahead else self._trainer(warming=False), False
+            twin, ahead = self.trainer, self._successor_ahead
+            self.trainer, self.warming = ahead.result() if ahead else self._trainer(warming=False), False
             take_over(self.trainer.model, twin.model, self.splits)
             # A new optimizer's first steps are full-sized in every weight, and would undo the twin's work.
             copy_values(twin.optimizer.variables, self.trainer.optimizer.variables)
@@ -230,10 +231,11 @@ class _Training:
 
     def _compile_ahead(self) -> None:
         """A step gains little from a second core, so that one compiles what comes next."""
-        if not self._ahead and available_cores() > 1:
-            self._ahead = [self.spare_core.submit(self.trainer.evaluate.compile_for, self.splits.validation.words)]
+        if not self._evaluator_ahead and available_cores() > 1:
+            words = self.splits.validation.words
+            self._evaluator_ahead = self.spare_core.submit(self.trainer.evaluate.compile_for, words)
             if self.warming and not self.settings.budget:
-                self._ahead.append(self.spare_core.submit(self._compiled_successor))
+                self._successor_ahead = self.spare_core.submit(self._compiled_successor)
 
     def _compiled_successor(self) -> Trainer:
         trainer = self._trainer(warming=False)

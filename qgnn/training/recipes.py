@@ -21,7 +21,12 @@ _MOST_EPOCHS = 60
 _FEWEST_EPOCHS = 4
 _TRACKS_SEEN = {"compact": 45e6, "mlp": 45e6, "reference": 22e6, **dict.fromkeys(BASELINES, 4e6)}
 _USUAL_TRACKS_SEEN = 12e6
+# TabNet's is its own library's default. At the usual rate it ends 4% worse.
+_RATES = {"reference": 5e-3, "tabnet": 2e-2}
+_USUAL_RATE = 2e-3
+_NARROW_RATE = 1e-2
 _NARROW = 48
+_AMPLE_BITS = 8
 _SOAP_LENGTH = 0.4
 _WARM_UP_SHARE = 0.02
 _FEWEST_STEPS = 64
@@ -138,14 +143,15 @@ def _default(settings: Settings) -> Recipe:
         loss="mae" if kept == "iqr" or settings.target not in (None, "log") else "trigger",
         # Unfiltered pT spans three decades, and a trigger cares for its relative error.
         target="z" if kept == "iqr" else "log",
-        learning_rate=1e-2 if narrow else 5e-3 if settings.model == "reference" else 2e-3,
+        learning_rate=_NARROW_RATE if narrow else _RATES.get(settings.model, _USUAL_RATE),
         # On wide layers its products cost more than it saves.
         optimizer="soap" if narrow else "adam",
         # Only a wide network has weights enough to overfit.
         weight_decay=0.0 if narrow else 1e-5,
         tracks_seen=_TRACKS_SEEN.get(settings.model, _USUAL_TRACKS_SEEN) * (_SOAP_LENGTH if narrow else 1),
         fewest_steps=_FEWEST_STEPS,
-        float_share=1 / 3,
+        # With many bits little is left to learn after rounding, and float epochs pass while the next step compiles.
+        float_share=0.6 if (settings.bits or 0) >= _AMPLE_BITS else 1 / 3,
         settling=0.02,
     )
 

@@ -16,7 +16,7 @@ from qgnn.data import simulated_tracks
 from qgnn.errors import QgnnError
 from qgnn.files import locked
 from qgnn.studies import jobs, workers
-from qgnn.studies.jobs import Job
+from qgnn.studies.jobs import Backlog, Job
 from qgnn.studies.workers import Workers
 from qgnn.training.settings import Settings
 
@@ -134,3 +134,13 @@ def test_mistakes(choice, message, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(QgnnError, match=message):
         Workers(**choice)
+
+
+def test_each_process_keeps_to_a_kind_of_job_and_then_takes_a_new_kind():
+    backlog = Backlog([Job(title, "", note, kind=title[0]) for title in ["a1", "a2", "b1", "b2", "c1", "c2"]])
+    latest, order = {}, []
+    for process in "xyxxyy":
+        latest[process] = backlog.take(after=latest.get(process))
+        order.append(latest[process].title)
+    assert order == ["a1", "b1", "a2", "c1", "b2", "c2"]
+    assert backlog.take(after=None) is None
