@@ -20,7 +20,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2
 
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n 2
 
 test-install: $(VENV)/.installed-dev
 	.ci/install-check $(BIN)/python $(PYTHON) $(OTHER_PYTHON)

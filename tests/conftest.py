@@ -6,13 +6,24 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from qgnn.quiet import seldom_collecting
+
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+if "PYTEST_XDIST_WORKER" in os.environ:
+    # An idle thread of TensorFlow's spins on the core that the other worker needs.
+    os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
 
 pytest_plugins = ["finished_runs", "programs"]
 
 REPOSITORY = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def less_collecting():
+    with seldom_collecting():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import pytest
 from nbclient import NotebookClient
 
 
+@pytest.mark.slow
 def test_the_own_model_example_learns_its_digits_and_builds_exact_firmware(cli, repository, tmp_path):
     lines = cli("python", repository / "examples/own_model.py").stdout.splitlines()
     accuracies = [float(line.partition(": ")[2].partition("%")[0]) for line in lines if "test images" in line]

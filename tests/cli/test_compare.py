@@ -10,6 +10,7 @@ import pytest
 FLAGS = ["--model", "mlp", "--rows", "3000", "--epochs", "1", "--batch-size", "32", "--seeds", "1", "--bits", "3"]
 
 
+@pytest.mark.slow
 def test_a_stopped_comparison_goes_on_and_its_runs_can_be_compared_again(cli, tmp_path):
     runs = tmp_path / "comparison/runs"
     command = [Path(sys.executable).with_name("qgnn-compare"), *FLAGS, "--workers", "1"]

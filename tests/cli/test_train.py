@@ -43,6 +43,7 @@ def test_train_then_predict_then_load_elsewhere(cli, tmp_path):
     np.testing.assert_array_equal(predicted["pt"].drop([3, 7]), np.delete(np.load(tmp_path / "pt.npy"), [3, 7]))
 
 
+@pytest.mark.slow
 def test_a_killed_or_interrupted_training_resumes(cli, tmp_path):
     def hear_ctrl_c():
         # A shell's background job ignores SIGINT, and its children inherit that.
@@ -64,6 +65,7 @@ def test_a_killed_or_interrupted_training_resumes(cli, tmp_path):
     assert [epoch["epoch"] for epoch in history] == list(range(1, 401))
 
 
+@pytest.mark.slow
 def test_a_full_disk_ends_in_a_message_and_the_next_try_finishes(cli, tmp_path):
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))

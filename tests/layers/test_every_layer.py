@@ -1,6 +1,8 @@
 """One suite for all layers. A new layer joins with a line in CASES and its formula for one graph."""
 
+import os
 from dataclasses import dataclass, field
+from unittest import mock
 
 import hls4ml
 import keras
@@ -192,7 +194,9 @@ def test_saving_keeps_every_argument(case, tmp_path):
 
 def firmware(model, x, folder):
     project = hls4ml.converters.convert_from_keras_model(model, output_dir=str(folder), backend="Vitis")
-    project.compile()
+    # So few inputs run sooner than they are optimised for.
+    with mock.patch.dict(os.environ, CXXFLAGS="-O0"):
+        project.compile()
     return project.predict(x).reshape(-1, *model.output.shape[1:])
 
 

@@ -117,7 +117,7 @@ def test_an_oversized_model_is_refused_before_it_is_built(copy):
         read_all(copy)
 
 
-QUICK = ("bdt", "fcnn", "tabnet")
+QUICK = ("bdt", "fcnn")
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 import sys
 
+import pytest
+
 from qgnn.data import simulated_tracks
 from qgnn.reports.reproduction_report import write_reproduction
 from qgnn.studies import workers
@@ -8,6 +10,7 @@ from qgnn.studies.workers import Workers
 from qgnn.training.settings import Settings
 
 
+@pytest.mark.slow
 def test_a_long_study_trains_elsewhere_and_outlives_a_divergence(tmp_path, monkeypatch, read_csv, page_text):
     plans = [
         Plan("wild", "wild", Settings(model="mlp", epochs=1, batch_size=32, learning_rate=1e30, loss="mse"), seeds=1),

@@ -51,6 +51,7 @@ def tend(pool, until=lambda: False):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_a_worker_takes_over_from_a_dead_one_and_is_renewed_on_the_way(bench, scores, tmp_path):
     search = bench(Plan(max_params=500, trials=3, worker_timeout=10), MLP)
     chief = search.chief
