@@ -5,11 +5,12 @@ a few failures in a row for the end of the search.
 """
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import keras_tuner
 import numpy as np
+from keras_tuner.engine.hyperparameters import Choice
 from keras_tuner.engine.trial import Trial as KerasTrial
 from keras_tuner.oracles import BayesianOptimizationOracle, HyperbandOracle, RandomSearchOracle
 from scipy.stats import rankdata
@@ -101,6 +102,7 @@ class Bayesian(Algorithm, BayesianOptimizationOracle):
     """
 
     _NEIGHBOURHOOD = 0.15
+    _CHANGES_A_CHOICE = 1 / 3
     _PARENTS = 3
 
     def __init__(self, space: Space, epochs: int, seed: int) -> None:
@@ -108,24 +110,48 @@ class Bayesian(Algorithm, BayesianOptimizationOracle):
 
     def populate_space(self, trial_id: str) -> dict[str, Any]:
         best = ranked(self._history)
+        if self._history and (values := self._first_untried(self._with_new_choices((best or self._history)[0]))):
+            return {"values": values}
         if len(best) < self.num_initial_points:
             return self._random_populate_space()
         self._fit_ranks(typical=best[len(best) // 2])
-        parents = self._random.choice([self._point(trial.values) for trial in best[: self._PARENTS]], _DRAWS)
-        neighbours = self._random.normal(parents, self._NEIGHBOURHOOD).clip(0, 1 - 1e-9)
-        offers = [self._values(point) for point in (*neighbours, *self._random_points())]
-        mean, spread = self.gpr.predict([self._point(values) for values in offers], return_std=True)
+        offers = [self._values(point) for point in (*self._neighbours(best[: self._PARENTS]), *self._random_points())]
+        mean, spread = self.gpr.predict([self._features(values) for values in offers], return_std=True)
         return {"values": self._first_untried(offers[index] for index in np.argsort(mean - self.beta * spread))}
+
+    def _with_new_choices(self, trial: Trial) -> Iterator[Values]:
+        """The trial with each backbone, then each graph, that none has had. They move the MAE far more than widths do.
+
+        Backbones come first, because some graphs are good only with a backbone that reads their edges' attributes.
+        """
+        for hp in reversed(self.hyperparameters.space):
+            if isinstance(hp, Choice):
+                tried = {earlier.values.get(hp.name) for earlier in self._history}
+                yield from (trial.values | {hp.name: option} for option in hp.values if option not in tried)
+
+    def _neighbours(self, parents: Sequence[Trial]) -> np.ndarray:
+        """Graphs and backbones have no order, so a neighbour keeps its parent's or takes any other."""
+        points = self._random.choice([self._point(trial.values) for trial in parents], _DRAWS)
+        nudged = self._random.normal(points, self._NEIGHBOURHOOD).clip(0, 1 - 1e-9)
+        redrawn = np.where(self._random_points() < self._CHANGES_A_CHOICE, self._random_points(), points)
+        return np.where([isinstance(hp, Choice) for hp in self.hyperparameters.space], redrawn, nudged)
 
     def _fit_ranks(self, typical: Trial) -> None:
         """A failed trial ranks last. A pending one counts as typical, which sends other workers elsewhere."""
         scores = [(typical if trial.status == "pending" else trial).val_mae for trial in self._history]
         ranks = rankdata([np.inf if score is None else score for score in scores])
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            self.gpr.fit([self._point(trial.values) for trial in self._history], ranks)
+            self.gpr.fit([self._features(trial.values) for trial in self._history], ranks)
 
     def _point(self, values: Values) -> list[float]:
         return [hp.value_to_prob(values.get(hp.name, hp.default)) for hp in self.hyperparameters.space]
+
+    def _features(self, values: Values) -> list[float]:
+        """The point, with a flag for each option of a choice, so that any two options are equally far apart."""
+        features: list[float] = []
+        for hp, position in zip(self.hyperparameters.space, self._point(values), strict=True):
+            features += [values[hp.name] == option for option in hp.values] if isinstance(hp, Choice) else [position]
+        return features
 
 
 ORACLES: dict[str, type[Algorithm]] = {"bayesian": Bayesian, "random": Random, "hyperband": Hyperband}

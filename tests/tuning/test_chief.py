@@ -4,6 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from qgnn.graphs.definitions import GRAPHS
+from qgnn.models.presets import BACKBONES
 from qgnn.training.settings import Settings
 from tuning import Plan, protocol, store
 from tuning.plan import ALGORITHMS
@@ -79,6 +81,16 @@ def test_bayesian_search_learns_from_its_trials(bench):
         return np.mean([trial.val_mae for trials in searches for trial in trials[8:]])
 
     assert late_scores("bayesian") < late_scores("random") - 0.5
+
+
+def test_bayesian_search_finds_the_best_graph_and_backbone_with_one_trial_for_each(bench):
+    graphs = [name for name, graph in GRAPHS.items() if graph.edges()]
+    trials = len(BACKBONES) + len(graphs)
+    search = bench(Plan(max_params=3005, trials=trials, search=("graph", "backbone")), Settings())
+    while (message := search.chief.create_trial("worker")).status != "STOPPED":
+        candidate = protocol.read_assignment(message)[0]
+        search.answer(message, 3.0 - ("sage" in candidate.backbone) - (candidate.graph == graphs[-1]))
+    assert ranked(search.chief.state.trials)[0].val_mae == 1
 
 
 @each_algorithm
