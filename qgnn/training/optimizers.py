@@ -30,15 +30,16 @@ class Adam:
 class Soap:
     """Adam along the principal axes of each kernel's gradients (Vyas et al., 2024), which needs far fewer steps.
 
-    `weights` are kernels, each followed by its bias if it has one. Each kernel, with that bias as a last row, is padded
-    to one shape, so a step is a few batched products.
+    `weights` are kernels and biases. A bias is a last row of the weight before it if it is as wide, and else a kernel
+    of one row. All are padded to one shape, so a step is a few batched products.
     """
 
     def __init__(self, weights: Sequence[keras.Variable]) -> None:
         self.weights = weights
-        starts = [position for position, weight in enumerate(weights) if weight.ndim == 2]
+        widths = [None, *(weight.shape[-1] for weight in weights)]
+        starts = [n for n, weight in enumerate(weights) if weight.shape != (widths[n],)]
         self.groups = [range(*ends) for ends in pairwise([*starts, len(weights)])]
-        self.shapes = [(weights[first].shape[0] + len(bias), weights[first].shape[1]) for first, *bias in self.groups]
+        self.shapes = [(sum(_rows(weights[n]) for n in group), weights[group[0]].shape[-1]) for group in self.groups]
         self.shape = tuple(np.max(self.shapes, axis=0))
         self.steps = _variable(0)
         self.mean, self.square = (_variable(np.zeros((len(starts), *self.shape))) for _ in range(2))
@@ -59,7 +60,7 @@ class Soap:
         for number, (group, (_, columns)) in enumerate(zip(self.groups, self.shapes, strict=True)):
             row = 0
             for weight in (self.weights[position] for position in group):
-                rows = weight.shape[0] if weight.ndim == 2 else 1
+                rows = _rows(weight)
                 weight.assign(_moved(weight, tf.reshape(change[number, row : row + rows, :columns], weight.shape)))
                 row += rows
 
@@ -88,6 +89,10 @@ class Soap:
 
 Optimizer = Adam | Soap
 OPTIMIZERS: dict[str, type[Optimizer]] = {"adam": Adam, "soap": Soap}
+
+
+def _rows(weight: keras.Variable) -> int:
+    return weight.shape[0] if weight.ndim == 2 else 1
 
 
 def _moved(weight: keras.Variable, change: Any) -> Any:

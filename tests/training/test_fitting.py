@@ -1,11 +1,12 @@
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
 
 from qgnn.errors import Diverged
 from qgnn.models import estimate
-from qgnn.models.presets import BASELINES
+from qgnn.models.presets import BACKBONES, BASELINES, POOLINGS
 from qgnn.training import Settings, fit, load_splits, loop, untrained_model
 from qgnn.training.checkpoint import Checkpoint
 from qgnn.training.loop import Trainer
@@ -128,3 +129,12 @@ def test_a_baseline_gets_the_papers_inputs(model):
         np.testing.assert_allclose(inputs[:, :12].std(axis=0, dtype=float), 1, rtol=1e-3)
     else:
         np.testing.assert_allclose(inputs[:, [0, 4, 8]], words[:, [0, 4, 8]] * [1 / 60, 0.285, 1], rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bits", [None, 8])
+@pytest.mark.parametrize(("backbone", "pooling"), list(zip(BACKBONES, cycle(POOLINGS))))
+def test_each_backbone_learns_with_the_default_recipe(backbone, pooling, bits):
+    network = {"graph": "eta-text", "backbone": backbone, "widths": (5,), "pooling": pooling, "bits": bits}
+    settings = replace(SMALL, model="station-edgeconv-16", **network)
+    assert fit(settings, SPLITS).val_mae < 0.5 * np.abs(SPLITS.validation.pt - np.median(SPLITS.train.pt)).mean()

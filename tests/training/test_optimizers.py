@@ -5,7 +5,8 @@ import tensorflow as tf
 
 from qgnn.training.optimizers import Adam, Soap
 
-SHAPES = [(5, 3), (3,), (3, 4), (4, 1), (1,)]
+# The first bias has no kernel, and the one after (3, 1) belongs to another, as in GAT.
+SHAPES = [(2,), (5, 3), (3,), (3, 1), (3,), (3, 4), (4, 1), (1,)]
 
 
 def variables(seed):
