@@ -1,5 +1,6 @@
 """Keeping a number of worker processes alive on this machine."""
 
+import logging
 import os
 import socket
 from dataclasses import replace
@@ -12,6 +13,7 @@ from tuning.cluster import Member
 from tuning.worker import Job, work
 
 _DEATHS_IN_A_ROW = 5
+_log = logging.getLogger(__name__)
 
 
 class Pool:
@@ -48,10 +50,13 @@ class Pool:
         if isinstance(error, QgnnError) and not isinstance(error, Died):
             raise error
         self._deaths[member] = self._deaths[member] + 1 if error else 0
-        if not error and child.outcome.result():
-            del self._deaths[member]
-        elif self._deaths[member] == _DEATHS_IN_A_ROW:
-            cause = error.cause if isinstance(error, Died) else repr(error)
+        if not error:
+            if child.outcome.result():
+                del self._deaths[member]
+            return
+        cause = error.cause if isinstance(error, Died) else repr(error)
+        _log.warning("Worker %s died (%s).", member.name, cause)
+        if self._deaths[member] == _DEATHS_IN_A_ROW:
             raise QgnnError(
                 f"A worker died {_DEATHS_IN_A_ROW} times in a row ({cause}). If memory ran out, lower --workers. "
                 "Finished trials are kept; run the command again to go on."

@@ -133,7 +133,7 @@ def test_a_worker_without_a_chief_gives_up():
 
 
 @pytest.mark.slow
-def test_workers_that_keep_dying_end_the_search_with_the_cause(bench, scores):
+def test_workers_that_keep_dying_end_the_search_with_the_cause(bench, scores, caplog):
     chief = bench(Plan(max_params=500)).chief
     with (
         serving(chief, Member()) as member,
@@ -142,3 +142,4 @@ def test_workers_that_keep_dying_end_the_search_with_the_cause(bench, scores):
     ):
         tend(pool)
     assert [trial.status for trial in chief.state.trials] == ["crashed", "pending"]
+    assert caplog.text.count("died (Killed)") == 5
