@@ -20,8 +20,7 @@ class Pool:
     """Call `tend` every so often. Leaving the `with` block ends the workers."""
 
     def __init__(self, job: Job, member: Member, workers: int) -> None:
-        self._job = job
-        self._environment = shared_among(workers)
+        self._job, self._workers = job, workers
         # Unique even if two commands were given one KERASTUNER_TUNER_ID.
         names = [f"{member.name}.{slot}@{socket.gethostname()}:{os.getpid()}" for slot in range(workers)]
         self._deaths = {replace(member, name=name): 0 for name in names}
@@ -39,7 +38,7 @@ class Pool:
         for member in list(self._deaths):
             if member not in self._running:
                 call = partial(work, self._job, member)
-                self._running[member] = Child(call, self._environment | member.environment, quiet=True)
+                self._running[member] = Child(call, shared_among(self._workers) | member.environment, quiet=True)
             elif self._running[member].outcome.done():
                 self._judge(member, self._running.pop(member))
         return bool(self._deaths)

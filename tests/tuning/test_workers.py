@@ -108,6 +108,11 @@ def test_the_environment(monkeypatch, variables, expected):
         assert Member.from_environment() == expected
 
 
+def test_a_chief_needs_no_worker_of_its_own():
+    with Pool(Job(MLP, None, {}), Member(), 0) as pool:
+        assert not pool.tend()
+
+
 @pytest.mark.slow
 def test_a_worker_with_other_flags_is_refused_by_name(bench):
     chief = bench(Plan(max_params=500), state=State({"--seed": 0})).chief
