@@ -153,5 +153,17 @@ def _serve(descriptor: int) -> NoReturn:
             with seldom_collecting():
                 replies.put_nowait(pickle.loads(calls.get())())
         except Exception as error:
-            error.add_note(traceback.format_exc())
-            replies.put_nowait(error)
+            replies.put_nowait(_portable(error))
+
+
+def _portable(error: Exception) -> Exception:
+    """The error with its history as text, or its name and message if it would not survive pickling."""
+    history = "".join(traceback.format_exception(error))
+    # Where Dask has installed tblib, TensorFlow has these pickled too.
+    error.__cause__ = error.__context__ = None
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        error = RuntimeError(f"{type(error).__name__}: {error}")
+    error.add_note(history)
+    return error

@@ -25,6 +25,20 @@ def test_its_error_is_raised_here():
         call_in_fresh_process(checked_thresholds, [])
 
 
+@pytest.mark.parametrize(
+    ("code", "kind", "message"),
+    [
+        ("raise KeyError('outer') from OSError(threading.Lock())", KeyError, "outer"),
+        ("raise KeyError('outer', threading.Lock())", RuntimeError, "KeyError: .*outer"),
+        ("raise type('Nameless', (Exception,), {})('outer')", RuntimeError, "Nameless: outer"),
+    ],
+)
+def test_an_error_that_cannot_be_pickled_is_not_taken_for_a_death(code, kind, message):
+    prelude = "import threading, tblib.pickling_support as tblib; tblib.install()"
+    with pytest.raises(kind, match=message):
+        call_in_fresh_process(exec, f"{prelude}\n{code}")
+
+
 def test_its_death_is_a_message():
     with pytest.raises(QgnnError, match="ended with status 9"):
         call_in_fresh_process(os._exit, 9)
