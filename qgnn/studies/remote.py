@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import Any
 
 import qgnn
 from qgnn.cores import available_cores
@@ -37,6 +38,17 @@ class Order:
     fingerprint: str
     directory: str
     claim: Path
+
+
+@dataclass(frozen=True)
+class Summons:
+    """Unpickling it calls `serve`. So a worker that lacks qgnn fails a task, where Dask's would die on reading it."""
+
+    expected: dict[str, str]
+    order: Order
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return serve, (self.expected, pickle.dumps(self.order))
 
 
 def software() -> dict[str, str]:

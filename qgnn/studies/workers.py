@@ -19,7 +19,7 @@ from qgnn.errors import QgnnError
 from qgnn.locks import own_claim
 from qgnn.processes import shared_among
 from qgnn.studies.jobs import JOBS_PER_PROCESS, Backlog, Job, Trainer
-from qgnn.studies.remote import Order, serve, software
+from qgnn.studies.remote import Order, Summons, software
 from qgnn.training.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -107,7 +107,7 @@ def _elsewhere(orders: Sequence[Order], executor: Executor) -> None:
     futures: dict[Future[None], str] = {}
     try:
         for order in orders:
-            futures[executor.submit(serve, expected, pickle.dumps(order))] = order.job.title
+            futures[executor.submit(pickle.loads, pickle.dumps(Summons(expected, order)))] = order.job.title
         for future in as_completed(futures):
             future.result()
             logger.info("Finished training %s.", futures[future])

@@ -96,6 +96,7 @@ def test_a_client_as_the_executor(scheduler, worker, tmp_path):
     ("file", "old", "new", "message"),
     [
         ("__init__.py", qgnn.__version__, "0.9", "has another version: qgnn 0.9"),
+        ("__init__.py", "__version__ =", "import absent\n__version__ =", "No module named 'absent'"),
         ("studies/remote.py", "def serve", "def absent", "environment with this version of qgnn"),
     ],
 )
@@ -103,7 +104,8 @@ def test_a_worker_with_another_qgnn(file, old, new, message, scheduler, worker, 
     path = shutil.copytree(repository / "qgnn", tmp_path / "other/qgnn") / file
     path.write_text(path.read_text().replace(old, new))
     worker(env=os.environ | {"PYTHONPATH": str(tmp_path / "other")})
-    assert message in cli("qgnn-compare", "--rows", 500, "--scheduler", scheduler.address, fails=True).stderr
+    said = cli("qgnn-compare", "--rows", 500, "--scheduler", scheduler.address, fails=True, timeout=600).stderr
+    assert message in said
     assert not (tmp_path / "comparison/runs").exists()
 
 

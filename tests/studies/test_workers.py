@@ -8,6 +8,7 @@ import time
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import pytest
 from quick_jobs import die, die_once, meet, note, refuse_after, write_locked
@@ -17,6 +18,7 @@ from qgnn.errors import QgnnError
 from qgnn.files import locked
 from qgnn.studies import jobs, workers
 from qgnn.studies.jobs import Backlog, Job
+from qgnn.studies.remote import serve
 from qgnn.studies.workers import Workers
 from qgnn.training.settings import Settings
 
@@ -92,10 +94,12 @@ class Elsewhere(Executor):
     def __init__(self, versions=None, **changes):
         self.versions, self.changes = versions or {}, changes
 
-    def submit(self, serve, expected, order):
-        with ThreadPoolExecutor(1) as thread:
-            order = replace(pickle.loads(order), **self.changes)
-            return thread.submit(serve, expected | self.versions, pickle.dumps(order))
+    def serve(self, expected, order):
+        serve(expected | self.versions, pickle.dumps(replace(pickle.loads(order), **self.changes)))
+
+    def submit(self, *call):
+        with patch("qgnn.studies.remote.serve", self.serve), ThreadPoolExecutor(1) as thread:
+            return thread.submit(*call)
 
 
 @pytest.mark.parametrize(
