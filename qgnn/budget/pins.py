@@ -19,18 +19,18 @@ class Pins:
     def __init__(self, arrays: Sequence[Array]) -> None:
         self.arrays = arrays
         self.variables = [keras.Variable(np.full(x.ids.shape, np.nan, np.float32), trainable=False) for x in arrays]
-        self._constraints = [array.variable.constraint for array in arrays]
-        for array, values in zip(arrays, self.variables, strict=True):
-            array.variable.constraint = _Constraint(values, array.variable.constraint)
+        self._constraints = [*map(_Constraint, self.variables, (array.variable.constraint for array in arrays))]
+        for array, constraint in zip(arrays, self._constraints, strict=True):
+            array.variable.constraint = constraint
 
     def held(self) -> np.ndarray:
         """By id."""
         return np.concatenate([np.isfinite(values.numpy()).ravel() for values in self.variables])
 
     def move(self, change: np.ndarray, held_at: np.ndarray) -> None:
-        for array, values in zip(self.arrays, self.variables, strict=True):
-            values.assign(held_at[array.ids])
-            array.variable.assign(array.variable.constraint(array.variable + change[array.ids].astype(np.float32)))
+        for array, constraint in zip(self.arrays, self._constraints, strict=True):
+            constraint.values.assign(held_at[array.ids])
+            array.variable.assign(constraint(array.variable + change[array.ids].astype(np.float32)))
 
     def fit_steps(self) -> None:
         """Let the arrays' ranges follow their weights, as far as the held ones stay exact."""
@@ -43,9 +43,9 @@ class Pins:
             quantiser.step.assign(np.minimum(top / (quantiser.codes.high + 1), finest))
 
     def release(self) -> None:
-        for array, values, constraint in zip(self.arrays, self.variables, self._constraints, strict=True):
-            values.assign(np.full(values.shape, np.nan))
-            array.variable.constraint = constraint
+        for array, constraint in zip(self.arrays, self._constraints, strict=True):
+            constraint.values.assign(np.full(array.ids.shape, np.nan))
+            array.variable.constraint = constraint.before
 
 
 class _Constraint(keras.constraints.Constraint):

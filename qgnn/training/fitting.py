@@ -107,10 +107,9 @@ class _Training:
         self.spare_core = ThreadPoolExecutor(1)
         self._evaluator_ahead: Future[None] | None = None
         self._successor_ahead: Future[Trainer] | None = None
-        self.start = [{"epoch": 0, **self._validate()}] if setup.parent else []
+        self.start: list[dict[str, Any]] = [{"epoch": 0, **self._validate()}] if setup.parent else []
         self.shrinker = None if self.warming else self._shrinker()
-        if self.start and not state.best:
-            state.best = self.trainer.model.get_weights()
+        self.first_weights = self.trainer.model.get_weights()
         for variable, value in zip(self.variables, state.variables, strict=bool(state.variables)):
             variable.assign(value)
 
@@ -164,12 +163,12 @@ class _Training:
             raise Diverged(f"{problem} Try a lower --learning-rate or another --target.")
         if not self.is_over():
             logger.warning("%s The best epoch before it is kept.", problem)
+        self._restore(best)
+        if self.best is not best:
+            # The trim that met the budget has left it worse than the start.
+            self._restore(best := self.start[0])
         if not best["epoch"]:
             logger.warning("No epoch did better on validation tracks than the weights of --init, so those are kept.")
-        self.trainer.model.set_weights(self.state.best)
-        if self.shrinker:
-            self.shrinker.finish()
-            best |= self._validate()
         timed = history[max(self.float_epochs, 1) :] or history
         speed = len(self.splits.train) * len(timed) / sum(epoch["seconds"] for epoch in timed)
         return Fitted(
@@ -181,6 +180,13 @@ class _Training:
             not self.is_over(),
             self.start[0]["val_mae"] if self.start else None,
         )
+
+    def _restore(self, epoch: dict[str, Any]) -> None:
+        """Give the model the weights of the best epoch or of the start, within the budget."""
+        self.trainer.model.set_weights(self.state.best if epoch["epoch"] else self.first_weights)
+        if self.shrinker:
+            self.shrinker.finish()
+            epoch |= self._validate()
 
     def _steps(self, epoch: int, order: np.ndarray, rates: np.ndarray, advance: Advance) -> float:
         """An epoch's steps, with a budget's rounds between them. Returns the mean loss."""

@@ -9,6 +9,7 @@ from qgnn.hls import build_hls, build_rtl
 from qgnn.studies.train import train
 from qgnn.training import Settings, fit, load_splits
 from qgnn.training.checkpoint import Checkpoint
+from qgnn.training.logic import estimates
 from qgnn.training.stored_program import stored_estimator
 
 SMALL = Settings(model="mlp", head=(8, 6), rows=20_000, batch_size=128, epochs=8, max_luts=800, max_latency_ns=25)
@@ -61,6 +62,23 @@ def test_the_firmware_is_exact_and_within_the_budget(tmp_path):
     assert tuned.metrics["yosys_luts"] <= 800 and tuned.metrics["val_mae"] <= tuned.metrics["initial_val_mae"]
     tighter = train(Settings(init=run.path, rows=20_000, epochs=4, max_luts=600), tmp_path / "tighter", report=False)
     assert tighter.metrics["yosys_luts"] <= 600
+
+
+@pytest.mark.slow
+def test_a_last_trim_cannot_leave_it_worse_than_it_began(tmp_path):
+    parent, splits = train(SMALL, tmp_path / "run", report=False), load_splits(SMALL)
+
+    def tuned(*confirmations):
+        counts = iter([SMALL.max_luts, *confirmations])
+        settings = Settings(init=parent.path, rows=SMALL.rows, epochs=8, batch_size=128)
+        return fit(settings, splits, count=lambda *_: next(counts))
+
+    assert tuned(1).best_epoch == 8
+    kept = tuned(3 * SMALL.max_luts, 1, 1)
+    assert (kept.best_epoch, kept.val_mae) == (0, kept.initial_val_mae)
+    np.testing.assert_array_equal(kept.estimate(splits.test.words), parent.estimates("test").estimate)
+    trimmed = tuned(3 * SMALL.max_luts, 1, SMALL.max_luts + 1, 1)
+    assert estimates(trimmed.model)["estimated_luts"] < parent.metrics["estimated_luts"]
 
 
 @pytest.mark.slow
