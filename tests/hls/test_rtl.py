@@ -54,7 +54,8 @@ def test_a_netlist_that_misses_the_clock_is_warned_of_and_marked(make_run, tmp_p
     """Twelve dependent additions after the last register take far longer than one clock."""
     folder, run = tmp_path / "rtl", make_run(**TINY)
     build_rtl(run, folder)
-    chain = "".join(f"wire [17:0] s{n + 1} = s{n} + {{s{n}[0 +: 9], s{n}[9 +: 9]}};\n" for n in range(12))
+    # Each adds other input bits to a rotated sum, so that Yosys can neither merge nor drop any, whatever the weights.
+    chain = "".join(f"wire [17:0] s{n + 1} = {{s{n}[8:0], s{n}[17:9]}} + words[{18 * n} +: 18];\n" for n in range(12))
     top = folder / "src/qgnn_pt.v"
     top.write_text(top.read_text().replace("assign pt = ", f"wire [17:0] s0;\n{chain}assign pt = s12; assign s0 = "))
     assert build_rtl(run, folder, synth=True)["timed_ns"] > 10
